@@ -25,6 +25,11 @@ PACKAGES = (
 MODULES = ("panel", "pipeline")
 # These hold NumPy's work or plain tables, which compiling does not speed up.
 SOURCE_ONLY = ("physical", "fitting", "table", "wording", "conclusions")
+# Fused multiply-adds would round differently from Python. Inlining, which hidden functions allow,
+# gives nearly all that -O2 would, in much less time.
+FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-finline-functions"]
+# All is in one C file, which only the linker can share out between cores.
+GCC_FLAGS = ["-finline-small-functions", f"-flto={os.cpu_count() or 1}"]
 
 
 def extensions():
@@ -40,15 +45,12 @@ def extensions():
         found = Path("detectors", package).glob("[a-z]*.py")
         paths += sorted(path.as_posix() for path in found if path.stem not in SOURCE_ONLY)
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    compiled = mypycify(options + paths, opt_level="2", debug_level="0", group_name="pvwatch")
-    for extension in compiled:
-        if compiler != "cl":
-            # Fused multiply-adds would round differently from Python. Hidden functions are inlined.
-            extension.extra_compile_args = [
-                *extension.extra_compile_args,
-                "-ffp-contract=off",
-                "-fvisibility=hidden",
-            ]
+    compiled = mypycify(options + paths, opt_level="1", debug_level="0", group_name="pvwatch")
+    for extension in compiled if compiler != "cl" else []:
+        extension.extra_compile_args = [*extension.extra_compile_args, *FLAGS]
+        if sys.platform == "linux" and "gcc" in compiler and extension.name.endswith("__mypyc"):
+            extension.extra_compile_args += GCC_FLAGS
+            extension.extra_link_args = [*extension.extra_link_args, "-O1", *FLAGS, *GCC_FLAGS]
     return compiled
 
 

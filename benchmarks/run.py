@@ -4,7 +4,8 @@ The same daytime messages go through (a) aiokafka with a decode, (b) a Faust age
 decodes, with pvwatch's own consumer settings, (c) that agent taking whole fetches, and (d) pvwatch,
 with warmed models, every detector, the store and checkpoints. Each is a process of its own, held to
 one core. Agent (b) takes its messages one by one, as Faust gives them. pvwatch's agent takes a
-fetch at a time, so (c) is the fair comparison.
+fetch at a time, so (c) is the fair comparison. A shared machine's speed drifts, so (a) to (c) run
+before and after (d), and the ratios are to the faster run of each.
 """
 
 import argparse
@@ -34,6 +35,11 @@ from streams.store import Store, Update
 MINUTES = 300  # in Kafka before a subject starts
 PACED_MINUTES = 120  # sent afterwards, at half load
 PARTS = ("sites", "houses", "takeover", "replay")
+BASELINES = {
+    "(a) aiokafka and a decode": subjects.bare_consumer,
+    "(b) a Faust agent, decoding": subjects.decoding_agent,
+    "(c) the same, by the fetch": subjects.fetching_agent,
+}
 
 
 def main() -> None:
@@ -77,22 +83,25 @@ def fleet_figures(cluster: Cluster, workload: Workload, sites: int, folder: Path
     size = len(message(workload.readings[0][MINUTES // 2]))
     print(f"{job.messages:,} messages of about {size:,} bytes")
 
-    def show(name: str, result: dict[str, float]) -> None:
-        rates = f"{result['rate']:8,.0f} messages a second ({result['cpu_rate']:,.0f} a CPU second)"
-        print(f"{name:28}{rates}", flush=True)
+    def show(name: str, *results: dict[str, float]) -> None:
+        rates = " and ".join(f"{result['rate']:,.0f}" for result in results)
+        print(f"{name:29}{rates} messages a second", flush=True)
 
-    show("(a) aiokafka and a decode", limit := processes.measure(subjects.bare_consumer, job))
-    show("(b) a Faust agent, decoding", agent := processes.measure(subjects.decoding_agent, job))
-    show("(c) the same, by the fetch", fair := processes.measure(subjects.fetching_agent, job))
+    before = [processes.measure(subject, job) for subject in BASELINES.values()]
     with processes.started(subjects.pvwatch, job) as next_report:
-        show("(d) pvwatch", ours := next_report())
+        ours = next_report()
         paced = workload.stream(sites, range(MINUTES, MINUTES + PACED_MINUTES))
         asyncio.run(produce(cluster, paced, rate=ours["rate"] / 2))
         delays = next_report()
+    after = [processes.measure(subject, job) for subject in BASELINES.values()]
+    for name, *both in zip(BASELINES, before, after, strict=True):
+        show(name, *both)
+    show("(d) pvwatch", ours)
+    limit, agent, fair = (max(a["rate"], b["rate"]) for a, b in zip(before, after, strict=True))
     held = processes.measure(subjects.memory, job, 2000)
-    print(f"ratio to a decode-only Faust agent: {ours['rate'] / agent['rate']:.2f}")
-    print(f"ratio to a Faust agent that takes whole fetches: {ours['rate'] / fair['rate']:.3f}")
-    print(f"share of the aiokafka limit: {ours['rate'] / limit['rate']:.1%}")
+    print(f"ratio to a decode-only Faust agent: {ours['rate'] / agent:.2f}")
+    print(f"ratio to a Faust agent that takes whole fetches: {ours['rate'] / fair:.3f}")
+    print(f"share of the aiokafka limit: {ours['rate'] / limit:.1%}")
     print(f"MPPTs that one core can watch: {ours['rate'] * 60 * workload.mppts:,.0f}")
     print(f"messages for each checkpoint, at full load: {ours['per_save']:.0f}")
     print(f"memory for each MPPT: {held['memory']:,.0f} bytes")

@@ -12,7 +12,7 @@ from detectors.incidents.conclusions import conclusions
 from detectors.ledger import yields
 from detectors.migrations import format1, renames
 from detectors.pipeline import Pipeline
-from detectors.results import CLOSING, Action, Incident, Output, SiteStatus
+from detectors.results import CLOSING, Action, Incident, Level, Output, SiteStatus
 
 _LATEST = 4_200_000_000  # 2103, since some times are kept in 32 bits
 _CONDITIONS = (
@@ -51,7 +51,7 @@ class SiteMonitor:
         Readings may come twice, and out of order within two intervals. Later ones are booked and
         start no incident. Values that cannot be true and unknown channels are dropped and counted.
         """
-        if self._other_names and not values.keys() <= self._pipeline.framer.by_name.keys():
+        if self._other_names and not values.keys() <= self._pipeline.framer.slots.keys():
             values = {self._other_names.channel(name): value for name, value in values.items()}
         self._pipeline.feed(math.floor(time) if 0 < time < _LATEST else 0, values)
 
@@ -118,16 +118,17 @@ class SiteMonitor:
         casebook = self._pipeline.casebook
         return [casebook.incident(case) for case in casebook.cases]
 
-    def status(self) -> SiteStatus:
-        """The site as of the latest closed frame."""
+    def status(self, detail: Level = "mppt") -> SiteStatus:
+        """The site as of the latest closed frame, with its units down to `detail`."""
         view, ledger = self._pipeline.view, self._pipeline.ledger
+        seconds = ledger.recorder.seconds
         return SiteStatus(
             site=self.site.id,
             time=moment(view.now) if view.now else None,
             last_reading=moment(self.newest) if self.newest else None,
             daylight=bool(view.now) and view.sun.daylight,
             conditions=tuple(name for name, on in _CONDITIONS if view.site.verdict.sure & on),
-            units=yields.statuses(view, ledger.days, ledger.recorder.seconds) if view.now else [],
+            units=yields.statuses(view, ledger.days, seconds, detail) if view.now else [],
             counts=self._pipeline.counts(),
             conclusions=conclusions(view),
         )

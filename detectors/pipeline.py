@@ -4,6 +4,8 @@ from datetime import UTC, datetime
 from typing import Any, ClassVar, Final
 from zoneinfo import ZoneInfo
 
+from librt.vecs import vec
+
 from detectors.base.detector import Finding
 from detectors.base.durations import DAY
 from detectors.base.records import DIMMED, MISTRACKED, REDUCED
@@ -52,7 +54,7 @@ class Pipeline(Stateful):
         self.frames = 0
         self.concluded = 0  # the last local day whose evidence has been weighed
 
-    def _step(self, end: int, row: list[float] | None) -> None:
+    def _step(self, end: int, row: vec[float] | None) -> None:
         view = self._move(end)
         daylight, day_is_over = view.sun.daylight, row is not None and self._ends_day(view)
 

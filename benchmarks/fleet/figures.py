@@ -35,6 +35,8 @@ def figures(seen: Observed) -> Iterator[Figure]:
     yield _frames(seen, notes, takeover)
     yield _lag(seen, notes)
     yield from _alerts(seen)
+    cores = seen.busy / (seen.killed - seen.began)
+    yield Figure("processor", f"{cores:.2f} of a core for both workers, with scrapes and pages")
     both, peak = seen.memory
     yield Figure(
         "memory",

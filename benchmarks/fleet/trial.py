@@ -24,7 +24,7 @@ from streams.store import Store
 from tests.runtime.rig import MINUTE, Run
 from tests.servers import Alertmanager, Kafka, Postgres, Prometheus, Webhook, wait_for
 
-DEATH = 0.6  # of the run. By then the checkpoints are nearly as old as they get
+DEATH = 0.75  # of the run: in 20 minutes, once every site has had its turn for a checkpoint
 CURRENT_S = 2.0  # a partition has been caught up with once a message is judged so soon
 SCRAPE_EVERY = "30s"  # as in deploy/prometheus
 PATIENCE_S = 480
@@ -45,6 +45,7 @@ class Observed:
     ended: float = 0.0
     notes: list[np.ndarray] = field(default_factory=list)  # the survivor's, then the other's
     memory: list[float] = field(default_factory=list)  # bytes: both, then the survivor at its peak
+    busy: float = 0.0  # CPU seconds of both workers, from `began` until `killed`
     stored: list[int] = field(default_factory=list)  # bytes, at the beginning and at the end
     incidents: list[Incident] = field(default_factory=list)
     scrapes: dict[str, float] = field(default_factory=dict)
@@ -82,6 +83,7 @@ def run(plan: Plan, folder: Path) -> Observed:
         wait_for(lambda: _at_work(workers), "the workers to catch up", PATIENCE_S, every=1)
         seen.began = time.time()
         seen.stored.append(_size(store))
+        seen.busy = -sum(map(_cpu_seconds, workers))
         targets = [worker.address for worker in workers]
         prometheus = stack.enter_context(Prometheus(folder / "prometheus", targets, SCRAPE_EVERY))
         traffic.append(threads.submit(visitor.run, over))
@@ -89,6 +91,7 @@ def run(plan: Plan, folder: Path) -> Observed:
         _say(f"watching for {plan.minutes} minutes")
         time.sleep(seen.began + DEATH * plan.minutes * MINUTE - time.time())
         seen.memory.append(sum(_memory(worker, "VmRSS") for worker in workers))
+        seen.busy += sum(map(_cpu_seconds, workers))
         _say("killing a worker")
         seen.killed = time.time()
         victim.kill()
@@ -131,6 +134,11 @@ def _at_work(workers: list[Run]) -> bool:
 def _memory(worker: Run, name: str) -> float:
     status = Path(f"/proc/{worker.process.pid}/status").read_text()
     return 1024 * float(status.partition(f"{name}:")[2].split()[0])
+
+
+def _cpu_seconds(worker: Run) -> float:
+    figures = Path(f"/proc/{worker.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(figures[11]) + int(figures[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def _size(store: Store) -> int:

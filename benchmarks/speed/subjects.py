@@ -57,7 +57,7 @@ class Stopwatch:
         self.count = 0
         self.timed = total - total // 10
         self._first, self._total = total // 10, total
-        self._marks: list[tuple[float, float]] = []
+        self._marks: list[float] = []
 
     @property
     def running(self) -> bool:
@@ -66,13 +66,12 @@ class Stopwatch:
     def note(self) -> None:
         self.count += 1
         if self.count in (self._first, self._total):
-            self._marks.append((time.perf_counter(), time.process_time()))
+            self._marks.append(time.perf_counter())
             if self.count == self._total:
                 self.done.set()
 
     def result(self) -> dict[str, float]:
-        wall, cpu = np.subtract(self._marks[1], self._marks[0])
-        return {"rate": self.timed / wall, "cpu_rate": self.timed / cpu}
+        return {"rate": self.timed / (self._marks[1] - self._marks[0])}
 
 
 def enter(subject: Callable[..., Any], reports: "Queue[Any]", *arguments: Any) -> None:
@@ -98,7 +97,7 @@ async def bare_consumer(report: Report, job: Job) -> None:
 
 async def decoding_agent(report: Report, job: Job) -> None:
     watch = Stopwatch(job.messages)
-    app = make_app(job.cluster, f"{job.cluster.group}-decode")
+    app = make_app(job.cluster, f"{job.cluster.group}-decode-{os.getpid()}")
 
     async def decode(stream: faust.StreamT[bytes]) -> None:
         async for value in stream:
@@ -115,7 +114,7 @@ async def decoding_agent(report: Report, job: Job) -> None:
 
 async def fetching_agent(report: Report, job: Job) -> None:
     watch = Stopwatch(job.messages)
-    app = make_app(job.cluster, f"{job.cluster.group}-fetch")
+    app = make_app(job.cluster, f"{job.cluster.group}-fetch-{os.getpid()}")
 
     async def decode(stream: faust.StreamT[Any]) -> None:
         async for event in stream.events():

@@ -56,20 +56,20 @@ class Findings(Stateful):
         self.detector = detector
         self.view = view
         self.new = new  # where findings are handed to the arbiter
-        self.open: list[Finding | None] = [None] * len(view.subjects)
+        self.open: dict[int, Finding] = {}  # by their subjects' slots
 
     def on(self, subject: Subject) -> Finding | None:
         """The finding that is open on this subject."""
-        return self.open[subject.slot]
+        return self.open.get(subject.slot) if self.open else None
 
     def confirmed(self, subject: Subject) -> bool:
         """Whether there is one, and it is sure."""
-        finding = self.open[subject.slot]
+        finding = self.on(subject)
         return finding is not None and finding.confirmed
 
     def suspect(self, subject: Subject, symptom: str, since: int = 0) -> Finding:
         """Say that the symptom is there, without growing any surer."""
-        finding = self.open[subject.slot]
+        finding = self.on(subject)
         if finding is None:
             since = since or self.view.now - self.view.interval
             finding = self.open[subject.slot] = Finding(self.detector, subject, symptom, since)
@@ -100,7 +100,7 @@ class Findings(Stateful):
         self, subject: Subject, off_delay: int = _OFF_DELAY, fading: float = _FADING
     ) -> None:
         """Count a frame that shows health. `off_delay` seconds of them end a confirmed finding."""
-        finding = self.open[subject.slot]
+        finding = self.on(subject)
         if finding is None:
             return
         if finding.health == 0:
@@ -114,19 +114,19 @@ class Findings(Stateful):
 
     def pause(self, subject: Subject) -> None:
         """Say that the symptom is not there now, and that this is no sign of health."""
-        finding = self.open[subject.slot]
+        finding = self.on(subject)
         if finding is not None:
             finding.present = False
 
     def end(self, subject: Subject, time: int = 0) -> None:
         """End the finding as of this time, or of now."""
-        finding = self.open[subject.slot]
+        finding = self.on(subject)
         if finding is not None:
             finding.present, finding.ended = False, max(time or self.view.now, finding.since)
-            self.open[subject.slot] = None
+            del self.open[subject.slot]
 
     def dump(self) -> dict[str, Any]:
-        return {found.subject.key: found.dump() for found in self.open if found is not None}
+        return {self.open[slot].subject.key: self.open[slot].dump() for slot in sorted(self.open)}
 
     def load(self, saved: dict[str, Any]) -> None:
         subjects = self.view.subjects

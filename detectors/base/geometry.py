@@ -1,6 +1,8 @@
 """How much of the beam and of the diffuse light a surface catches."""
 
+import math
 from array import array
+from functools import lru_cache
 from typing import Any, Final
 
 import numpy as np
@@ -11,6 +13,7 @@ from detectors.fleet import Tracker
 
 _ALBEDO: Final = 0.2  # grass, or a weathered roof
 _BIFACIALITY: Final = 0.75  # the rear side over the front, as on most data sheets
+_ASHRAE: Final = 0.05  # the one parameter of that model of reflection, as pvlib has it
 _STATED_WITHIN: Final = 3.0  # degrees
 
 
@@ -21,11 +24,20 @@ def exposure(tilt: Any, facing: Any, zenith: Any, azimuth: Any) -> tuple[Any, An
     ground = pvlib.irradiance.get_ground_diffuse(tilt, 1.0, _ALBEDO)
     reflected = ground * np.maximum(np.cos(np.radians(zenith)), 0)
     diffuse = pvlib.irradiance.isotropic(tilt, 1.0) + ground + 0 * direct
-    return direct + reflected, direct * pvlib.iam.ashrae(incidence) + reflected, diffuse
+    return direct + reflected, direct * pvlib.iam.ashrae(incidence, _ASHRAE) + reflected, diffuse
+
+
+@lru_cache(maxsize=2**12)
+def _apart(tilt: float, azimuth: float, other_tilt: float, other_azimuth: float) -> float:
+    return float(pvlib.irradiance.aoi(tilt, azimuth, other_tilt, other_azimuth))
 
 
 class Face:
-    """An orientation, with its `exposure` in the current frame."""
+    """An orientation, with its `exposure` in the current frame.
+
+    A tracker's and a bifacial one's is tabulated for the day. That of a plain fixed plane takes a
+    few products, which cost less than the tables would.
+    """
 
     def __init__(
         self, tilt: float, azimuth: float, tracker: Tracker | None = None, bifacial: bool = False
@@ -34,6 +46,9 @@ class Face:
         self.azimuth = azimuth
         self.tracker = tracker
         self.bifacial = bifacial
+        self.east = math.sin(math.radians(tilt)) * math.sin(math.radians(azimuth))  # its normal
+        self.north = math.sin(math.radians(tilt)) * math.cos(math.radians(azimuth))
+        self.up = math.cos(math.radians(tilt))
         self.day = -1
         self.tables: list[array[float]] = []
         self.beam = 0.0
@@ -42,22 +57,28 @@ class Face:
 
     def follow(self, sun: Sun) -> None:
         """Catch up with the sun."""
+        if self.tracker is None and not self.bifacial:
+            self._project(sun)
+            return
         if self.day != sun.day:
-            self._tabulate(sun)
+            self.day, self.tables = sun.day, compact(self.exposure(*sun.path()))
         self.beam = sun.read(self.tables[0])
         self.absorbed = sun.read(self.tables[1])
         self.diffuse = sun.read(self.tables[2])
+
+    def _project(self, sun: Sun) -> None:
+        direct = max(self.east * sun.east + self.north * sun.north + self.up * sun.up, 0.0)
+        ground = _ALBEDO * (1 - self.up) / 2
+        reflected = ground * max(sun.up, 0.0)
+        self.beam = direct + reflected
+        self.absorbed = max(direct - _ASHRAE * (1 - direct), 0.0) + reflected
+        self.diffuse = (1 + self.up) / 2 + ground
 
     def like(self, other: "Face", degrees: float = _STATED_WITHIN) -> bool:
         """Whether the two see the same light, to within what a fleet file can be trusted for."""
         if self.tracker is not None or other.tracker is not None:
             return self.tracker == other.tracker
-        apart = pvlib.irradiance.aoi(self.tilt, self.azimuth, other.tilt, other.azimuth)
-        return bool(apart <= degrees)
-
-    def _tabulate(self, sun: Sun) -> None:
-        self.day = sun.day
-        self.tables = [compact(share) for share in self.exposure(*sun.path())]
+        return _apart(self.tilt, self.azimuth, other.tilt, other.azimuth) <= degrees
 
     def exposure(self, zenith: Any, azimuth: Any) -> Any:
         """Its three shares of light, for arrays of sun positions."""

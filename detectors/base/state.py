@@ -6,7 +6,10 @@ initial value and one that the code no longer has is ignored, so most changes ne
 
 import sys
 from array import array
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Final
+
+_BIG_ENDIAN: Final = sys.byteorder == "big"
+_ABSENT: Final = object()
 
 
 class Stateful:
@@ -19,32 +22,50 @@ class Stateful:
         saved: dict[str, Any] = {}
         for name in self.KEPT:
             value = getattr(self, name)
-            if isinstance(value, Stateful):
-                value = value.dump()
-            elif isinstance(value, array):
-                value = _little_endian(value).tobytes()
+            if not isinstance(value, (float, int)):
+                value = _dump_part(value)
             saved[name] = value
         return saved
 
     def load(self, saved: dict[str, Any]) -> None:
         """Take over what `dump` gave."""
         for name in self.KEPT:
-            if name not in saved:
-                continue
-            current = getattr(self, name)
-            if isinstance(current, Stateful):
-                current.load(saved[name])
-            elif isinstance(current, array):
-                setattr(self, name, _little_endian(array(current.typecode, saved[name])))
-            else:
-                setattr(self, name, saved[name])
+            value = saved.get(name, _ABSENT)
+            if isinstance(value, (float, int)):
+                setattr(self, name, value)
+            elif value is not _ABSENT:
+                self._load_part(name, value)
+
+    def _load_part(self, name: str, saved: Any) -> None:
+        current = getattr(self, name)
+        if isinstance(current, Stateful):
+            current.load(saved)
+        elif type(current) is array:
+            setattr(self, name, from_bytes(current.typecode, saved))
+        else:
+            setattr(self, name, saved)
 
 
-def _little_endian(values: Any) -> Any:
-    if sys.byteorder == "big":
-        values = array(values.typecode, values)
+def _dump_part(part: Any) -> Any:
+    if isinstance(part, Stateful):
+        return part.dump()
+    return to_bytes(part) if type(part) is array else part
+
+
+def to_bytes(values: "array[Any]") -> bytes:
+    """An array, little-endian."""
+    if _BIG_ENDIAN:
+        values = values[:]
         values.byteswap()
-    return values
+    return values.tobytes()
+
+
+def from_bytes(typecode: str, saved: bytes) -> "array[Any]":
+    """The inverse of `to_bytes`, with no room to spare."""
+    values: array[Any] = array(typecode, saved)
+    if _BIG_ENDIAN:
+        values.byteswap()
+    return values[:]
 
 
 def floats(count: int, value: float = 0.0) -> "array[float]":

@@ -1,11 +1,13 @@
 """The sun and the clear sky over a site.
 
-pvlib is asked once a day, for every quarter of an hour; frames interpolate between its answers.
+pvlib is asked once a day for the whole fleet, for every quarter of an hour. Each site turns the
+answers to its own place, and its frames interpolate between them.
 """
 
 import math
 from array import array
-from typing import Final
+from functools import cache, lru_cache
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,10 @@ from detectors.base.durations import DAY, MINUTE
 Floats = NDArray[np.float64]
 
 _STEP: Final = 15 * MINUTE
+_ELEVATIONS: Final = np.r_[-90, np.linspace(-1, 90, 4551)]  # degrees; lower, there is only night
+_HECTOPASCALS: Final = 1013.25  # pvlib's defaults for refraction
+_AIR: Final = 12.0  # °C
+_SUNRISE: Final = 0.5667  # degrees
 _AEROSOL: Final = 0.07  # optical depth at 700 nm: clean air, so that few skies are clearer
 _NEAR_NOON: Final = 0.8  # of the sine of the day's highest elevation
 _LOWEST: Final = 0.1  # sine of the elevation, under which dividing by it is unstable
@@ -29,9 +35,11 @@ STC_IRRADIANCE: Final = 1000.0  # W/m²
 STC_TEMPERATURE: Final = 25.0  # °C
 
 
-def compact(values: Floats) -> "array[float]":
-    """A table for `Sun.read`."""
-    return array("f", np.nan_to_num(values).astype(np.float32).tobytes())
+def compact(rows: Any) -> "list[array[float]]":
+    """A table for `Sun.read` from each row."""
+    numbers = np.array(rows, np.float32)
+    numbers[np.isnan(numbers)] = 0
+    return [array("f", row.tobytes())[:] for row in numbers]  # a copy has no room to spare
 
 
 class Sun:
@@ -110,19 +118,45 @@ class Sun:
         return int(np.argmax(self.tables[2])) * _STEP
 
     def _tabulate(self, day: int) -> None:
-        times = pd.to_datetime(day * DAY + np.arange(0, DAY + 1, _STEP), unit="s", utc=True)
-        position = pvlib.solarposition.ephemeris(times, self.latitude, self.longitude)
-        elevation = position["apparent_elevation"].to_numpy()
-        height, bearing = np.radians(elevation), np.radians(position["azimuth"].to_numpy())
-        clear = pvlib.clearsky.simplified_solis(elevation, aod700=_AEROSOL)
-        circumsolar = clear["dhi"] * clear["dni"] / SOLAR_CONSTANT
+        east, north, up = _turned(_over_origin(day), self.latitude, self.longitude)
+        true = np.degrees(np.arcsin(np.clip(up, -1, 1)))
+        elevation, beam, diffuse = [np.interp(true, _ELEVATIONS, row) for row in _by_elevation()]
+        height, bearing = np.radians(elevation), np.arctan2(east, north)
+        level, up = np.cos(height), np.sin(height)
         self.day = day
-        self.highest = float(np.sin(height).max())
+        self.highest = float(up.max())
         self.day_length = int((elevation[1:] > 0).sum()) * _STEP
-        self.tables = [
-            compact(np.cos(height) * np.sin(bearing)),
-            compact(np.cos(height) * np.cos(bearing)),
-            compact(np.sin(height)),
-            compact(clear["dni"] + circumsolar / np.maximum(np.sin(height), _LOWEST)),
-            compact(clear["dhi"] - circumsolar),
-        ]
+        self.tables = compact([level * np.sin(bearing), level * np.cos(bearing), up, beam, diffuse])
+
+
+@lru_cache(maxsize=64)
+def _over_origin(day: int) -> Floats:
+    """The direction of the sun from 0° N, 0° E, without air: rows of east, north and up."""
+    times = pd.to_datetime(day * DAY + np.arange(0, DAY + 1, _STEP), unit="s", utc=True)
+    position = pvlib.solarposition.ephemeris(times, 0, 0)
+    height, bearing = np.radians(position[["elevation", "azimuth"]].to_numpy().T)
+    level = np.cos(height)
+    return np.array([level * np.sin(bearing), level * np.cos(bearing), np.sin(height)])
+
+
+def _turned(directions: Floats, latitude: float, longitude: float) -> Floats:
+    """Directions from 0° N, 0° E, as they are seen from another place."""
+    sin_lat, cos_lat = math.sin(math.radians(latitude)), math.cos(math.radians(latitude))
+    sin_lon, cos_lon = math.sin(math.radians(longitude)), math.cos(math.radians(longitude))
+    axes = [
+        [cos_lon, 0.0, -sin_lon],
+        [-sin_lat * sin_lon, cos_lat, -sin_lat * cos_lon],
+        [cos_lat * sin_lon, sin_lat, cos_lat * cos_lon],
+    ]
+    return np.asarray(axes @ directions)
+
+
+@cache
+def _by_elevation() -> Floats:
+    """For each of `_ELEVATIONS`: the apparent one, and the clear sky's beam and diffuse light."""
+    lift = pvlib.spa.atmospheric_refraction_correction(_HECTOPASCALS, _AIR, _ELEVATIONS, _SUNRISE)
+    apparent = _ELEVATIONS + lift
+    clear = pvlib.clearsky.simplified_solis(apparent, aod700=_AEROSOL)
+    circumsolar = clear["dhi"] * clear["dni"] / SOLAR_CONSTANT
+    beam = clear["dni"] + circumsolar / np.maximum(np.sin(np.radians(apparent)), _LOWEST)
+    return np.asarray(np.nan_to_num([apparent, beam, clear["dhi"] - circumsolar]))

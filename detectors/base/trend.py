@@ -10,6 +10,7 @@ import math
 from array import array
 from typing import ClassVar, Final
 
+from detectors.base.coarse import Coarse
 from detectors.base.durations import HOUR
 from detectors.base.numbers import NAN, clamp, median, otherwise, toward
 from detectors.base.state import Stateful, floats
@@ -52,7 +53,7 @@ class Trend(Stateful):
     """A ring of blocks. A block's `age` is 0 for the latest."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "baseline", "count", "cursor", "learned", "deficits", "implied", "uncertainties",
+        "baseline", "count", "cursor", "learned", "shares", "implied", "uncertainties",
         "energies", "starts", "places", "bias", "spread", "seen", "actual", "nominal", "uncertain",
         "light", "hours", "start", "wavers", "high", "high_blocks", "progress", "closed_at",
     )  # fmt: skip
@@ -69,10 +70,10 @@ class Trend(Stateful):
         self.closed_at = 0  # when the latest block was filed
         self.cursor = 0  # blocks before it have had their turn to be learned
         self.learned = 0
-        self.deficits = floats(0)  # share missing from what was expected
-        self.implied = floats(0)  # the baseline that each block alone suggests
-        self.uncertainties = floats(0)
-        self.energies = floats(0)  # expected
+        self.shares = Coarse()  # of what was expected
+        self.implied = Coarse()  # the baseline that each block alone suggests
+        self.uncertainties = Coarse()
+        self.energies = Coarse()  # expected
         self.starts = array("I")  # POSIX seconds
         self.places = array("B")  # sector and class of light, or _EXCLUDED
         self.bias = floats(_SECTORS)
@@ -122,14 +123,14 @@ class Trend(Stateful):
         of two peers, each moves half the way.
         """
         if self.count == 0:  # many a sensor never has a block
-            self.deficits, self.implied = floats(_RING), floats(_RING)
-            self.uncertainties, self.energies = floats(_RING), floats(_RING)
+            self.shares, self.implied = Coarse(_RING), Coarse(_RING)
+            self.uncertainties, self.energies = Coarse(_RING), Coarse(_RING)
             self.starts, self.places = array("I", [0]) * _RING, array("B", [0]) * _RING
         at = self.count % _RING
         sector = int(sun.azimuth * _SECTORS / 360) % _SECTORS
         brightness = int(clamp(math.log2(self.light / self.hours / _DIMMEST), 0, _LIGHTS - 1))
         share = self.actual / (self.nominal * self.baseline)
-        self.deficits[at] = 1 - share
+        self.shares[at] = share
         self.implied[at] = self.baseline * math.pow(max(share, _TINY), own_share)
         self.uncertainties[at] = self.uncertain / self.nominal
         self.energies[at] = self.nominal * self.baseline
@@ -164,7 +165,7 @@ class Trend(Stateful):
         step = clamp(step, -reach, reach) if abs(step) < _OUTLIER * reach else 0.0
         self.baseline *= 1 + step / min(self.learned, _MEMORY)
         error = clamp(-step - self.bias[sector], -reach, reach)
-        miss = min(abs(self.deficits[at] - self.bias[sector]), _OUTLIER / 2 * reach)
+        miss = min(abs(1 - self.shares[at] - self.bias[sector]), _OUTLIER / 2 * reach)
         for bucket in (sector, _SECTORS + place % _LIGHTS):
             self.seen[bucket] = min(self.seen[bucket] + 1, _BAND_MEMORY)
             rate = 1 / (self.seen[bucket] + 1)
@@ -200,7 +201,7 @@ class Trend(Stateful):
         """The share that a block lacks, beyond what is usual at its sun position."""
         at = self._at(age)
         place = self.places[at]
-        return self.deficits[at] - (0.0 if place == _EXCLUDED else self.bias[place // _LIGHTS])
+        return 1 - self.shares[at] - (0.0 if place == _EXCLUDED else self.bias[place // _LIGHTS])
 
     def shows(self, blocks: int, share: float, least: float, bands: float) -> bool:
         """Whether `share` of the latest blocks lack `least` and lie that many bands out.

@@ -1,6 +1,7 @@
 """One site in one frame: its devices, each with the records that the stages keep of it."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Final, Generic, TypeVar
 
@@ -46,8 +47,8 @@ class Subject(Stateful):
     """Something that a finding can be about: the site, a device, or one of a sensor's channels."""
 
     def __init__(self, key: str, name: str, index: int) -> None:
-        self.key = key  # in checkpoints
-        self.name = name  # in incidents
+        self.key = sys.intern(key)  # in checkpoints
+        self.name = sys.intern(name)  # in incidents
         self.index = index  # among its like
         self.slot = 0  # among all
         self.ignored = False  # the fleet file accepts that it gives nothing
@@ -221,21 +222,35 @@ class View(Stateful):
 class Each(Stateful, Generic[T]):
     """What a stage remembers of each of the site's units, inverters, sensors or gauges.
 
-    It is saved by name, so an edit of the fleet file leaves the other devices theirs.
+    It is made when first asked for, since most stages have no business with most devices. It is
+    saved by name, so an edit of the fleet file leaves the other devices theirs.
     """
 
     def __init__(self, subjects: Sequence[Subject], make: Callable[[], T]) -> None:
-        self.keys = [subject.key for subject in subjects]
-        self.all = [make() for _ in subjects]
+        self.subjects = subjects
+        self.make = make
+        self.made: list[T | None] = [None] * len(subjects)
 
     def of(self, subject: Subject) -> T:
         """What is remembered of this one."""
-        return self.all[subject.index]
+        memory = self.made[subject.index]
+        if memory is None:
+            memory = self.made[subject.index] = self.make()
+        return memory
+
+    def all(self) -> list[T]:
+        """What is remembered of any."""
+        return [memory for memory in self.made if memory is not None]
+
+    def forget(self, subject: Subject) -> None:
+        """Start afresh with this one."""
+        self.made[subject.index] = None
 
     def dump(self) -> dict[str, Any]:
-        return {key: self.all[at].dump() for at, key in enumerate(self.keys)}
+        known = [subject for subject in self.subjects if self.made[subject.index] is not None]
+        return {subject.key: self.of(subject).dump() for subject in known}
 
     def load(self, saved: dict[str, Any]) -> None:
-        for at, key in enumerate(self.keys):
-            if key in saved:
-                self.all[at].load(saved[key])
+        for subject in self.subjects:
+            if subject.key in saved:
+                self.of(subject).load(saved[subject.key])

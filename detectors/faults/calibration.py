@@ -113,7 +113,7 @@ class Calibration(Detector):
         finding.deficit, finding.cause, finding.figures = depth, "soiling", {"loss": depth}
         capacity = sum([otherwise(i.expectation.capacity, 0) for i in view.inverters], 0.0)
         finding.lacked = trend.lacked(blocks) / STC_IRRADIANCE * capacity * _WARM_MODULES
-        for record in self.records.all:
+        for record in self.records.all():
             record.trend.exclude(finding.since)
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar, Final
 from detectors.base.detector import Detector, Findings
 from detectors.base.numbers import NAN, known, median, otherwise
 from detectors.base.records import DIMMED, DISTRUSTED, REDUCED
-from detectors.base.state import Stateful
+from detectors.base.state import Stateful, floats
 from detectors.base.sun import STC_IRRADIANCE
 from detectors.base.view import Each, Gauge, Subject, Unit, View
 
@@ -35,7 +35,7 @@ class Level(Stateful):
     def __init__(self) -> None:
         self.given = 0.0  # sun hours today
         self.due = 0.0
-        self.days: list[float] = []
+        self.days = floats(0)
         self.best = NAN
         self.best_at = 0  # when it was last about as good
         self.halfway = 0  # telling days on which it has lacked half of what is told
@@ -46,13 +46,13 @@ class Level(Stateful):
         """The share that it lacks, if this was a day to tell by."""
         given, due, self.given, self.due = self.given, self.due, 0.0, 0.0
         if revision != self.revision:
-            self.days, self.best, self.revision = [], NAN, revision
+            self.days, self.best, self.revision = floats(0), NAN, revision
         self.best *= 1 - _AGEING
         if due >= _TELLING_DAY:
-            self.days = [*self.days[1 - _DAYS :], given / due]
+            self.days = self.days[1 - _DAYS :] + floats(1, given / due)
         if len(self.days) < _DAYS:
             return NAN
-        level = median(self.days)
+        level = median(self.days.tolist())
         self.best = max(otherwise(self.best, level), level)
         loss = 1 - level / self.best
         self.lacked += max(loss - _LUCK, 0) * sun_hours
@@ -111,7 +111,7 @@ class Creep(Detector):
         if not loss >= (least if new else least / 2) or (new and level.scatter() > loss / 3):
             return
         if new and (level.halfway < _SLOWLY or _is_known(subject)):
-            level.best = median(level.days)
+            level.best = median(level.days.tolist())
             return
         finding = findings.confirm(subject, "creep", level.best_at)
         finding.deficit, finding.figures = loss - _LUCK, {"loss": loss - _LUCK}

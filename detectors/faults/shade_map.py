@@ -3,6 +3,7 @@
 from array import array
 from typing import ClassVar, Final
 
+from detectors.base.coarse import Coarse
 from detectors.base.numbers import NAN, clamp, known, otherwise, toward
 from detectors.base.state import Stateful, floats
 from detectors.base.sun import Sun
@@ -68,7 +69,7 @@ class Shadow(Stateful):
     )  # fmt: skip
 
     def __init__(self) -> None:
-        self.losses = floats(0)  # by slot, a mean over the sun's latest passes
+        self.losses = Coarse()  # by slot, a mean over the sun's latest passes
         self.passes = floats(0)  # today's: slot, and Wh given, expected and uncertain
         self.actual = 0.0  # the same for the present pass
         self.expected = 0.0
@@ -97,8 +98,7 @@ class Shadow(Stateful):
 
     def move(self, left: int, path: SunPath) -> None:
         """End the pass through the cell that the sun has left, and look up its new one."""
-        while len(self.losses) < len(path.cells):
-            self.losses.append(NAN)
+        self.losses.extend([NAN] * (len(path.cells) - len(self.losses)))
         if left >= 0 and self.expected > 0:
             self.passes.extend([float(left), self.actual, self.expected, self.margin])
         self.actual = self.expected = self.margin = self.here = self.near = 0.0
@@ -138,7 +138,7 @@ class Shadow(Stateful):
         ):  # the sun only grazes some cells, and may not come through them again
             passed = {slot for slot, _ in found}
             for near in {near for slot in passed for near in path.around(slot)} - passed:
-                self.losses[near] /= 2
+                self.losses[near] = self.losses[near] / 2
         self._count(sunny, lost, returned)
         self.passes = floats(0)
         self.first = 0
@@ -186,4 +186,4 @@ class Shadow(Stateful):
 
     def shaded_cells(self) -> list[int]:
         """The slots that show a shadow."""
-        return [slot for slot, loss in enumerate(self.losses) if loss >= SHADE_LOSS]
+        return [slot for slot, loss in enumerate(self.losses.values()) if loss >= SHADE_LOSS]

@@ -62,7 +62,7 @@ class Shading(Detector):
 
     def map_of(self, view: View, unit: Unit) -> ShadeMap:
         """A unit's map, as results give it."""
-        losses = enumerate(self.shadows.of(unit).losses)
+        losses = enumerate(self.shadows.of(unit).losses.values())
         cells = [(*self.path.centre(slot), round(loss, 3)) for slot, loss in losses if known(loss)]
         return ShadeMap(
             site=view.spec.id, unit=unit.name, azimuth_step=STEP, elevation_step=STEP, cells=cells

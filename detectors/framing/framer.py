@@ -17,28 +17,18 @@ The lateness policy:
 import math
 from typing import Any, ClassVar, Final
 
-import numpy as np
+from librt.vecs import vec
+from mypy_extensions import i64
 
 from detectors.base.durations import DAY, HOUR
 from detectors.base.numbers import NAN
 from detectors.base.state import Stateful
-from detectors.fleet.channels import STATES
+from detectors.framing.channels import BAD, Channel, slots_by_name
 
 GRACE_FRAMES: Final = 2  # how long a frame waits for stragglers
 BACKLOG_DAYS: Final = 30  # older readings cannot be booked
 LONGEST_STEPPED_GAP: Final = 7 * DAY  # the rest of a longer silence is skipped
 
-BAD: Final = math.inf
-"""Stands in a frame for a value that was sent but cannot be true."""
-
-_SENTINELS: Final = frozenset(
-    sign * code / scale
-    for code in (32767, 32768, 65535, 2147483647, 2147483648, 4294967295)
-    for scale in (1, 10, 100, 1000)
-    for sign in (1, -1)
-    if code / scale > 100
-) | {-999.0, -9999.0, -99.9, -999.9}
-_LEAST_SENTINEL: Final = 99.0  # no code is smaller, which spares most values the look-up
 _MOST_WAITING: Final = 64  # open frames; more are the work of a broken clock
 _APART: Final = 2 * DAY  # frames that are further apart do not vouch for each other
 _LEAP: Final = 20 * HOUR  # no night is so long, and a wrong date is longer
@@ -48,53 +38,13 @@ _MOST_HELD: Final = 720  # frames confirm it whatever they span, which bounds th
 _JITTER: Final = 0.85  # two readings this share of an interval apart are meant for two frames
 
 
-class Channel:
-    """One measured quantity and its place in a frame."""
-
-    def __init__(self, name: str, slot: int, low: float, high: float) -> None:
-        self.name = name
-        self.slot = slot
-        self.low = low
-        self.high = high
-        self.is_state = name.endswith(".status")
-        self.is_mean = not name.endswith((".status", ".energy_total", ".p_limit", ".snow_depth"))
-        self.is_sum = name.endswith(".energy_interval")
-        self.seen = False  # in any frame, open or closed
-
-    def combine(self, values: list[float]) -> float:
-        """A frame's one value for several readings, which are in order."""
-        if self.is_sum:
-            return sum(values)
-        return sum(values) / len(values) if self.is_mean else values[-1]
-
-    def check(self, raw: object) -> float:
-        """The number that was sent, `BAD` if it is none or impossible, NaN for no value."""
-        if isinstance(raw, float):
-            value = raw
-        elif raw is None:
-            return NAN
-        elif isinstance(raw, int) and not isinstance(raw, bool) and abs(raw) < 10**18:
-            value = float(raw)
-        elif self.is_state and isinstance(raw, str):
-            name = raw.strip().lower().replace(" ", "_")
-            return STATES.index(name) + 1.0 if name in STATES else BAD
-        elif isinstance(raw, np.integer | np.floating):
-            value = float(raw)
-        else:
-            return BAD
-        if math.isnan(value):
-            return NAN
-        if value < self.low or value > self.high:
-            return BAD
-        return BAD if abs(value) > _LEAST_SENTINEL and raw in _SENTINELS else value
-
-
 class Frame:
     """What has arrived for one interval."""
 
     def __init__(self, size: int) -> None:
-        self.values = [NAN] * size
-        self.stamps = [0] * size  # 0 where nothing has arrived
+        self.values = vec[float]([NAN] * size)
+        self.stamps = vec[i64]([0] * size)  # 0 where nothing has arrived
+        self.newest = 0  # of those
         self.extra: dict[tuple[int, int], float] = {}  # further readings, by slot and stamp
         self.filled = 0
 
@@ -111,7 +61,7 @@ class Framer(Stateful):
         self, channels: list[Channel], interval: int, phase: int, stamps_start: bool
     ) -> None:
         self.channels = channels
-        self.by_name = {channel.name: channel for channel in channels}
+        self.slots = slots_by_name(tuple([channel.name for channel in channels]))
         self.interval = interval
         self.phase = phase
         self.stamps_start = stamps_start
@@ -126,7 +76,8 @@ class Framer(Stateful):
         self.doubted: list[int] = []  # likewise, from which the readings have come back
         self.excused: list[list[int]] = []  # from and to when nobody was listening, in order
         self.patient = False  # readings come faster than frames, so none is ever complete
-        self.seen = 0
+        self.seen = vec[bool]([False] * len(channels))  # in any frame, open or closed
+        self.complete = 0  # how many have been
         self.counts = {"duplicate": 0, "unknown_channel": 0, "stray": 0, "backlog": 0}
 
     def end_of(self, stamp: int) -> int:
@@ -151,11 +102,11 @@ class Framer(Stateful):
                 if end not in self.open:
                     return True
         for name, raw in values.items():
-            channel = self.by_name.get(name)
-            if channel is None:
+            slot = self.slots.get(name)
+            if slot is None:
                 self.counts["unknown_channel"] += 1
             else:
-                self._put(frame, channel, stamp, channel.check(raw))
+                self._put(frame, slot, stamp, self.channels[slot].check(raw))
         self._move_front(end)
         if end <= self.front and stamp > self.newest:
             self.newest = stamp
@@ -165,23 +116,26 @@ class Framer(Stateful):
         """Count a reading whose frame had closed."""
         self.counts[name] += 1
 
-    def _put(self, frame: Frame, channel: Channel, stamp: int, value: float) -> None:
+    def _put(self, frame: Frame, slot: int, stamp: int, value: float) -> None:
         if math.isnan(value):
             return
-        slot = channel.slot
         first = frame.stamps[slot]
         if first == 0:
             frame.values[slot] = value
             frame.stamps[slot] = stamp
+            frame.newest = max(frame.newest, stamp)
             frame.filled += 1
-            if not channel.seen:
-                channel.seen = True
-                self.seen += 1
+            self._see(slot)
         elif first == stamp or (slot, stamp) in frame.extra:
             self.counts["duplicate"] += 1
         else:
             frame.extra[slot, stamp] = value
             self.patient = True
+
+    def _see(self, slot: int) -> None:
+        if not self.seen[slot]:
+            self.seen[slot] = True
+            self.complete += 1
 
     def _move_front(self, end: int) -> None:
         reach = (GRACE_FRAMES + 1) * self.interval
@@ -296,10 +250,10 @@ class Framer(Stateful):
                 return min(self.due, min(self.open, default=self.due))
             return end
         frame = self.open.get(end)
-        complete = frame is not None and frame.filled == self.seen and not self.patient
+        complete = frame is not None and frame.filled == self.complete and not self.patient
         return end if complete and end not in self.doubted else 0
 
-    def close(self, end: int) -> list[float] | None:
+    def close(self, end: int) -> vec[float] | None:
         """The frame's value for each channel, or None if nothing arrived in it."""
         self.closed = end
         frame = self.open.pop(end, None)
@@ -308,7 +262,7 @@ class Framer(Stateful):
         self.empty = self.empty + 1 if frame is None else 0
         if frame is None:
             return None
-        self.newest = max(self.newest, max(frame.stamps, default=0))
+        self.newest = max(self.newest, frame.newest)
         series: dict[int, list[tuple[int, float]]] = {}
         for (slot, stamp), value in frame.extra.items():
             series.setdefault(slot, [(frame.stamps[slot], frame.values[slot])])
@@ -317,7 +271,7 @@ class Framer(Stateful):
             readings.sort()
             if len(readings) == 2 and readings[1][0] - readings[0][0] >= _JITTER * self.interval:
                 following = self.open.setdefault(end + self.interval, Frame(len(self.channels)))
-                self._put(following, self.channels[slot], end + 1, readings.pop()[1])
+                self._put(following, slot, end + 1, readings.pop()[1])
             good = [value for _, value in readings if value != BAD] or [BAD]
             frame.values[slot] = self.channels[slot].combine(good)
         return frame.values
@@ -332,19 +286,18 @@ class Framer(Stateful):
                     readings.append((frame.stamps[slot], channel.name, frame.values[slot]))
             for (slot, stamp), value in frame.extra.items():
                 readings.append((stamp, self.channels[slot].name, value))
-        seen = [channel.name for channel in self.channels if channel.seen]
+        seen = [channel.name for channel in self.channels if self.seen[channel.slot]]
         return super().dump() | {"readings": readings, "seen": seen}
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
         if self.closed:  # the interval may have been edited
             self.closed += (self.phase - self.closed) % self.interval
-        seen = set(saved["seen"])
-        for channel in self.channels:
-            channel.seen = channel.name in seen
-            self.seen += channel.seen
+        for name in saved["seen"]:
+            if name in self.slots:
+                self._see(self.slots[name])
         for stamp, name, value in saved["readings"]:
             end = self.end_of(stamp)
-            if name in self.by_name and end > self.closed:
+            if name in self.slots and end > self.closed:
                 frame = self.open.setdefault(end, Frame(len(self.channels)))
-                self._put(frame, self.by_name[name], stamp, value)
+                self._put(frame, self.slots[name], stamp, value)

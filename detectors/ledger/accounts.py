@@ -1,12 +1,14 @@
 """The sums that one inverter or unit keeps: by day, by hour and for the current record."""
 
+import sys
 from array import array
-from typing import ClassVar, Final
+from collections.abc import Sequence
+from typing import Any, ClassVar, Final
 
 from detectors.base.durations import DAY, HOUR
 from detectors.base.numbers import known, otherwise
 from detectors.base.state import Stateful, floats
-from detectors.base.view import View
+from detectors.base.view import Each, Subject, View
 from detectors.framing.framer import BACKLOG_DAYS
 
 # The columns of a day. `LIT`, `NOMINAL` and `CORRECTED` cover the same frames: those with both a
@@ -69,6 +71,23 @@ class Account(Stateful):
     def past(self, day: int) -> list[float]:
         """An earlier day's columns."""
         return self.days[day % _DAYS * COLUMNS : (day % _DAYS + 1) * COLUMNS].tolist()
+
+    def until_today(self, day: int, lengths: list[int]) -> list[list[float]]:
+        """The rolling columns over so many days that end with today, for rising `lengths`."""
+        days: list[float] = self.days.tolist()
+        energy, lit = total_energy(self.today()), self.lit
+        nominal, corrected = self.nominal, self.corrected
+        windows: list[list[float]] = []
+        for back in range(lengths[-1]):
+            if back:
+                at = (day - back) % _DAYS * COLUMNS
+                energy += days[at + ENERGY] + max(days[at + FILL], days[at + LATE])
+                lit += days[at + LIT]
+                nominal += days[at + NOMINAL]
+                corrected += days[at + CORRECTED]
+            if back + 1 == lengths[len(windows)]:
+                windows.append([energy, lit, nominal, corrected])
+        return windows
 
     def amend(self, day: int, column: int, amount: float) -> None:
         """Add to an earlier day."""
@@ -167,6 +186,30 @@ class Account(Stateful):
         """Book a loss."""
         self.lost[cause] = self.lost.get(cause, 0.0) + energy
         self.lost_total[cause] = self.lost_total.get(cause, 0.0) + energy
+
+    def load(self, saved: dict[str, Any]) -> None:
+        super().load(saved)
+        self.lost_total = {sys.intern(cause): wh for cause, wh in self.lost_total.items()}
+
+
+class Accounts(Each[Account]):
+    """A device that has left the fleet file keeps its account, behind those of the others."""
+
+    def __init__(self, subjects: Sequence[Subject]) -> None:
+        super().__init__(subjects, Account)
+        self.former: dict[str, Account] = {}
+
+    def all(self) -> list[Account]:
+        return super().all() + list(self.former.values())
+
+    def dump(self) -> dict[str, Any]:
+        return super().dump() | {key: account.dump() for key, account in self.former.items()}
+
+    def load(self, saved: dict[str, Any]) -> None:
+        super().load(saved)
+        for key in sorted(saved.keys() - {subject.key for subject in self.subjects}):
+            self.former[key] = Account()
+            self.former[key].load(saved[key])
 
 
 def total_energy(columns: list[float]) -> float:

@@ -8,10 +8,10 @@ from detectors.base.durations import DAY
 from detectors.base.numbers import NAN, known, otherwise
 from detectors.base.state import Stateful
 from detectors.base.sun import STC_IRRADIANCE, STC_TEMPERATURE, Sun
-from detectors.base.view import Each, Inverter, Unit, View
-from detectors.framing.channels import ENERGY_INTERVAL, P_BATTERY, Channels
-from detectors.framing.framer import BACKLOG_DAYS, BAD
-from detectors.ledger.accounts import FILL, LATE, PRESENT, Account
+from detectors.base.view import Inverter, Unit, View
+from detectors.framing.channels import BAD, ENERGY_INTERVAL, P_BATTERY, Channels
+from detectors.framing.framer import BACKLOG_DAYS
+from detectors.ledger.accounts import FILL, LATE, PRESENT, Account, Accounts
 from detectors.ledger.recorder import unclipped
 
 
@@ -23,27 +23,19 @@ class Days(Stateful):
     def __init__(self, view: View, channels: Channels) -> None:
         self.channels = channels
         self.zone = ZoneInfo(view.spec.timezone)
-        self.inverters = Each(view.inverters, Account)
-        self.units = Each(view.units, Account)
+        self.inverters = Accounts(view.inverters)
+        self.units = Accounts(view.units)
         self.day = 0  # as an ordinal
         self.midnight = 0  # its end
         self.first_day = 0
         self.sun = Sun(view.spec.latitude, view.spec.longitude)  # at the latest backlog
         self.amended: set[int] = set()  # finished days that have changed since they were taken
 
-    def load(self, saved: dict[str, Any]) -> None:
-        """A device that has left the fleet file keeps its account, behind those of the others."""
-        for accounts, kept in (self.inverters, saved["inverters"]), (self.units, saved["units"]):
-            for key in sorted(kept.keys() - set(accounts.keys)):
-                accounts.keys.append(key)
-                accounts.all.append(Account())
-        super().load(saved)
-
     def turn(self, start: int) -> None:
         """Begin the day of the frame that starts then."""
         day = max(self._day_of(start), self.day)  # the time zone may have been edited
         if 0 < self.day < day:
-            for account in self.inverters.all + self.units.all:
+            for account in self.inverters.all() + self.units.all():
                 account.turn(self.day, day)
         self.day = day
         self.first_day = self.first_day or day
@@ -52,9 +44,7 @@ class Days(Stateful):
 
     def mark(self, record: int) -> None:
         """Note the sums as a record ends, for the rolling hour."""
-        for account in self.inverters.all:
-            account.mark(record)
-        for account in self.units.all:
+        for account in self.inverters.all() + self.units.all():
             account.mark(record)
 
     def take_amended(self) -> list[int]:

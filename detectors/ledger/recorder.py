@@ -8,7 +8,19 @@ from detectors.base.state import Stateful
 from detectors.base.view import Each, Inverter, Unit, View
 from detectors.ledger.accounts import RECORD_SECONDS
 from detectors.ledger.meters import Meters, record_row
-from detectors.ledger.tally import Mean, Means, Tally
+from detectors.ledger.tally import (
+    CURRENT,
+    EXPECTED,
+    INSULATION,
+    POA,
+    POWER,
+    RELATIVE,
+    TEMP_CELL,
+    VOLTAGE,
+    Mean,
+    Means,
+    Tally,
+)
 from detectors.reference.irradiance import believed, module_temperature
 from detectors.results import RECORD_FIELDS, Record
 
@@ -60,19 +72,19 @@ class Recorder(Stateful):
             self.meters.of[name].add(account.power)
         for inverter in view.inverters:
             tally, share = self.inverters.of(inverter), unclipped(inverter)
-            tally.power.add(inverter.reading.power)
-            tally.expected.add(inverter.expectation.power * share)
-            tally.voltage.add(inverter.reading.voltage)
-            tally.insulation.add(inverter.reading.r_iso)
+            tally.add(POWER, inverter.reading.power)
+            tally.add(EXPECTED, inverter.expectation.power * share)
+            tally.add(VOLTAGE, inverter.reading.voltage)
+            tally.add(INSULATION, inverter.reading.r_iso)
             for unit in inverter.units:
                 tally, plane = self.units.of(unit), unit.plane
-                tally.power.add(unit.reading.measured)
-                tally.expected.add(unit.expectation.power * share)
-                tally.voltage.add(unit.reading.voltage)
-                tally.current.add(unit.reading.current)
-                tally.relative.add(unit.expectation.relative_yield)
-                tally.poa.add(plane.poa)
-                tally.temp_cell.add(plane.temp_cell if view.sensed and plane.thermometer else NAN)
+                tally.add(POWER, unit.reading.measured)
+                tally.add(EXPECTED, unit.expectation.power * share)
+                tally.add(VOLTAGE, unit.reading.voltage)
+                tally.add(CURRENT, unit.reading.current)
+                tally.add(RELATIVE, unit.expectation.relative_yield)
+                tally.add(POA, plane.poa)
+                tally.add(TEMP_CELL, plane.temp_cell if view.sensed and plane.thermometer else NAN)
                 tally.note(unit.expectation.reasons)
 
     def _add_weather(self, view: View) -> None:
@@ -137,7 +149,7 @@ class Recorder(Stateful):
             mean.clear()
         for power in self.meters.of.values():
             power.clear()
-        for tally in self.inverters.all + self.units.all:
+        for tally in self.inverters.all() + self.units.all():
             tally.clear()
 
 
@@ -149,13 +161,13 @@ def unclipped(inverter: Inverter) -> float:
 
 def _measurements(tally: Tally, array: Tally, whole: int) -> list[float]:
     return [
-        tally.power.value(),
-        tally.power.count / whole,
-        tally.expected.value(),
-        array.poa.value(),
-        array.temp_cell.value(),
-        tally.voltage.value(),
-        tally.current.value(),
-        tally.insulation.value(),
-        array.relative.value(),
+        tally.mean(POWER),
+        tally.count(POWER) / whole,
+        tally.mean(EXPECTED),
+        array.mean(POA),
+        array.mean(TEMP_CELL),
+        tally.mean(VOLTAGE),
+        tally.mean(CURRENT),
+        tally.mean(INSULATION),
+        array.mean(RELATIVE),
     ]

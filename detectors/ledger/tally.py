@@ -1,10 +1,24 @@
 """The sums behind one row of a `Record`."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Final
 
-from detectors.base.numbers import NAN, known
+from librt.vecs import vec
+
+from detectors.base.numbers import NAN, known, ratio
 from detectors.base.state import Stateful
 from detectors.results import CAUSES
+
+QUANTITIES: Final = (
+    "power", "expected", "voltage", "current", "insulation", "relative", "poa", "temp_cell",
+)  # fmt: skip
+POWER: Final = 0
+EXPECTED: Final = 1
+VOLTAGE: Final = 2
+CURRENT: Final = 3
+INSULATION: Final = 4
+RELATIVE: Final = 5
+POA: Final = 6
+TEMP_CELL: Final = 7
 
 
 class Mean(Stateful):
@@ -49,36 +63,34 @@ class Means(Stateful):
 class Tally(Stateful):
     """One row of the current `Record`."""
 
-    KEPT: ClassVar[tuple[str, ...]] = (
-        "power", "expected", "voltage", "current", "insulation", "relative", "reasons", "lost",
-        "poa", "temp_cell", "cause", "largest",
-    )  # fmt: skip
+    KEPT: ClassVar[tuple[str, ...]] = ("reasons", "lost", "cause", "largest")
 
     def __init__(self) -> None:
-        self.power = Mean()
-        self.expected = Mean()
-        self.voltage = Mean()
-        self.current = Mean()
-        self.insulation = Mean()
-        self.relative = Mean()
-        self.poa = Mean()
-        self.temp_cell = Mean()
+        self.sums = vec[float]([0.0] * (2 * len(QUANTITIES)))  # each one's total, then its count
         self.clear()
 
     def clear(self) -> None:
         """Start the next record."""
-        self.power.clear()
-        self.expected.clear()
-        self.voltage.clear()
-        self.current.clear()
-        self.insulation.clear()
-        self.relative.clear()
-        self.poa.clear()
-        self.temp_cell.clear()
+        for at in range(len(self.sums)):
+            self.sums[at] = 0.0
         self.reasons = 0
         self.lost = 0.0
         self.cause = -1
         self.largest = 0.0
+
+    def add(self, quantity: int, value: float) -> None:
+        """Add a frame's value, unless it is missing."""
+        if known(value):
+            self.sums[2 * quantity] += value
+            self.sums[2 * quantity + 1] += 1.0
+
+    def count(self, quantity: int) -> float:
+        """How many frames had a value."""
+        return self.sums[2 * quantity + 1]
+
+    def mean(self, quantity: int) -> float:
+        """Their mean."""
+        return ratio(self.sums[2 * quantity], self.count(quantity))
 
     def note(self, reasons: int) -> None:
         """Add a frame's reasons."""
@@ -89,3 +101,10 @@ class Tally(Stateful):
         self.lost += energy
         if energy > self.largest:
             self.cause, self.largest = CAUSES.index(cause), energy
+
+    def dump(self) -> dict[str, Any]:
+        return super().dump() | {"sums": list(self.sums)}
+
+    def load(self, saved: dict[str, Any]) -> None:
+        super().load(saved)
+        self.sums = vec[float](saved["sums"])

@@ -6,13 +6,15 @@ from typing import Final
 from detectors.base.durations import HOUR
 from detectors.base.numbers import NAN, known, median, otherwise, ratio, rounded
 from detectors.base.view import Inverter, Unit, View
-from detectors.ledger import accounts
 from detectors.ledger.accounts import (
+    COLUMNS,
     CORRECTED,
     DAYLIGHT,
+    ENERGY,
     LIT,
     NOMINAL,
     PRESENT,
+    ROLLING,
     Account,
     total_energy,
 )
@@ -22,6 +24,8 @@ from detectors.reference.baseline import MOST_PEERS
 from detectors.results import Amendment, Day, Level, UnitStatus
 
 _LEAST_LOSS: Final = 0.05  # Wh, which rounds to something
+_WINDOWS: Final = ["1h", "today", "7d", "30d"]
+_WINDOW_DAYS: Final = [1, 7, 30]
 
 
 class Row:
@@ -39,26 +43,26 @@ class Row:
         self.rating = sum([unit.nameplate.rating for unit in counted], 0.0)
 
 
-def rows(view: View, days: Days) -> list[Row]:
-    """The site, then each inverter followed by its MPPTs."""
-    found = [Row("", "site", days.inverters.all, view.units, days)]
-    found[0].direct = days.units.all  # with those of devices that have been removed
-    for inverter in view.inverters:
+def rows(view: View, days: Days, detail: Level = "mppt") -> list[Row]:
+    """The site, then each inverter followed by its MPPTs, as far down as `detail`."""
+    found = [Row("", "site", days.inverters.all(), view.units, days)]
+    found[0].direct = days.units.all()  # with those of devices that have been removed
+    for inverter in [] if detail == "site" else view.inverters:
         meter = days.inverters.of(inverter)
         found.append(Row(inverter.name, "inverter", [meter], inverter.units, days))
-        inputs = [unit for unit in inverter.units if not unit.is_ac]
+        inputs = [unit for unit in inverter.units if detail == "mppt" and not unit.is_ac]
         found += [Row(unit.name, "mppt", [days.units.of(unit)], [unit], days) for unit in inputs]
     return found
 
 
 def _summed(parts: list[list[float]]) -> list[float]:
     """Columns added up, with all of each part's energy in the first."""
-    sums = [0.0] * accounts.COLUMNS
+    sums = [0.0] * COLUMNS
     for part in parts:
-        sums[accounts.ENERGY] += total_energy(part) if len(part) > accounts.ROLLING else part[0]
+        sums[ENERGY] += total_energy(part) if len(part) > ROLLING else part[0]
         for column in (LIT, NOMINAL, CORRECTED):
             sums[column] += part[column]
-        if len(part) > accounts.ROLLING:
+        if len(part) > ROLLING:
             sums[PRESENT] += min(part[PRESENT], part[DAYLIGHT])
             sums[DAYLIGHT] += part[DAYLIGHT]
     return sums
@@ -66,9 +70,9 @@ def _summed(parts: list[list[float]]) -> list[float]:
 
 def _energy(sums: list[float], meters: list[Account]) -> float:
     """No power and no counter at all is an unknown energy, not zero."""
-    unknown = sums[accounts.ENERGY] == 0 and sums[PRESENT] == 0
+    unknown = sums[ENERGY] == 0 and sums[PRESENT] == 0
     unknown = unknown and (sums[DAYLIGHT] > 0 or not any(meter.until for meter in meters))
-    return NAN if unknown else max(sums[accounts.ENERGY], 0.0)
+    return NAN if unknown else max(sums[ENERGY], 0.0)
 
 
 def _losses(parts: list[dict[str, float]]) -> dict[str, float]:
@@ -149,35 +153,34 @@ def amendments(view: View, days: Days, day: int) -> list[Amendment]:
     return found
 
 
-def _windows(day: int, account: Account, hour_ago: float) -> list[list[float]]:
-    """An account's last hour, today, and the 7 and 30 days that end with today."""
-    days = [account.today()] + [account.past(day - back) for back in range(1, 30)]
-    return [_summed([account.since(hour_ago)]), _summed(days[:1]), _summed(days[:7]), _summed(days)]
+def _windows(
+    accounts: list[Account], day: int, hour_ago: float, done: dict[Account, list[list[float]]]
+) -> list[list[float]]:
+    """The rolling columns of some accounts together, for each of `_WINDOWS`."""
+    for account in accounts:
+        if account not in done:
+            done[account] = [account.since(hour_ago), *account.until_today(day, _WINDOW_DAYS)]
+    if len(accounts) == 1:
+        return done[accounts[0]]
+    return [_summed([done[account][at] for account in accounts]) for at in range(len(_WINDOWS))]
 
 
-def statuses(view: View, days: Days, record_seconds: int) -> list[UnitStatus]:
-    """Every row as of the latest frame."""
+def statuses(view: View, days: Days, record_seconds: int, detail: Level) -> list[UnitStatus]:
+    """The rows down to `detail`, as of the latest frame."""
     hour_ago = max(view.now - max(HOUR, record_seconds), 0) / record_seconds
-    windows = {
-        id(account): _windows(days.day, account, hour_ago)
-        for account in days.inverters.all + days.units.all
-    }
+    done: dict[Account, list[list[float]]] = {}
     inverters = {inverter.name: [inverter] for inverter in view.inverters}
     found: list[UnitStatus] = []
-    for row in rows(view, days):
+    for row in rows(view, days, detail):
         status = UnitStatus(unit=row.name, level=row.level, rating_w=rounded(row.rating or NAN, 0))
-        for at, window in enumerate(("1h", "today", "7d", "30d")):
-            sums = _summed([windows[id(meter)][at] for meter in row.meters])
-            direct = _summed([windows[id(account)][at] for account in row.direct])
-            energy = sums[accounts.ENERGY]
-            for figures, value in (
-                (status.energy_wh, energy),
-                (status.specific_yield, ratio(energy, row.rating)),
-                (status.pr, ratio(sums[LIT], sums[NOMINAL])),
-                (status.pr_stc, ratio(direct[LIT], direct[CORRECTED])),
-            ):
-                if known(value):
-                    figures[window] = round(value, 4)
+        metered = _windows(row.meters, days.day, hour_ago, done)
+        direct = _windows(row.direct, days.day, hour_ago, done)
+        for at, window in enumerate(_WINDOWS):
+            energy = metered[at][ENERGY]
+            _put(status.energy_wh, window, energy)
+            _put(status.specific_yield, window, ratio(energy, row.rating))
+            _put(status.pr, window, ratio(metered[at][LIT], metered[at][NOMINAL]))
+            _put(status.pr_stc, window, ratio(direct[at][LIT], direct[at][CORRECTED]))
         status.expected_today_wh = rounded(sum([m.expected for m in row.meters], 0.0) or NAN, 1)
         status.lost_today_wh = _losses([account.lost for account in row.direct])
         status.lost_total_wh = _losses([account.lost_total for account in row.direct])
@@ -186,6 +189,11 @@ def statuses(view: View, days: Days, record_seconds: int) -> list[UnitStatus]:
             _add_learned(status, row.units[0], view)
         found.append(status)
     return found
+
+
+def _put(figures: dict[str, float], window: str, value: float) -> None:
+    if (figure := rounded(value, 4)) is not None:
+        figures[window] = figure
 
 
 def _add_learned(status: UnitStatus, unit: Unit, view: View) -> None:

@@ -1,10 +1,14 @@
 """Format 1 kept all of a device's state on the device. Here each part goes to its stage."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
+from detectors.base.coarse import Coarse
+from detectors.base.state import from_bytes
 from detectors.base.view import View
 from detectors.fleet import Site
+from detectors.ledger.tally import QUANTITIES
 from detectors.migrations.format1_incidents import Incidents
 from detectors.reference.planes import Planes
 
@@ -57,7 +61,9 @@ def upgrade(old: State, site: Site) -> State:
             },
             "recorder": old["recorder"]
             | {
-                "inverters": {key: inverter["tally"] for key, inverter in inverters.items()},
+                "inverters": {
+                    key: _tally(inverter["tally"]) for key, inverter in inverters.items()
+                },
                 "units": _tallies(site, view, plant["planes"], units),
             },
         },
@@ -79,7 +85,29 @@ def _history(inverter: State) -> State:
 
 
 def _trend(old: State) -> State:
-    return old | _pick(old, "baseline=normal uncertainties=doubts nominal=fair uncertain=doubt")
+    rings = {
+        "shares": _coarse(1 - deficit for deficit in from_bytes("f", old["deficits"])),
+        "implied": _coarse(from_bytes("f", old["implied"])),
+        "uncertainties": _coarse(from_bytes("f", old["doubts"])),
+        "energies": _coarse(from_bytes("f", old["energies"])),
+    }
+    return old | rings | _pick(old, "baseline=normal nominal=fair uncertain=doubt")
+
+
+def _shadow(old: State) -> State:
+    losses = _coarse(from_bytes("f", old["losses"]))
+    return old | {"losses": losses} | _pick(old, "margin=doubt lacked=owed")
+
+
+def _coarse(values: Iterable[float]) -> State:
+    numbers = Coarse()
+    numbers.extend(values)
+    return numbers.dump()
+
+
+def _tally(old: State) -> State:
+    means = [old.get(name, {"total": 0, "count": 0}) for name in QUANTITIES]
+    return old | {"sums": [float(mean[part]) for mean in means for part in ("total", "count")]}
 
 
 def _view(old: State, units: State, inverters: State, gauges: State) -> State:
@@ -125,10 +153,7 @@ def _reference(old: State, units: State, inverters: State, gauges: State) -> Sta
 
 def _memories(old: State, units: State, inverters: State, sensors: State, gauges: State) -> State:
     plant = old["plant"]
-    shadows = {
-        key: unit["shadow"] | _pick(unit["shadow"], "margin=doubt lacked=owed")
-        for key, unit in units.items()
-    }
+    shadows = {key: _shadow(unit["shadow"]) for key, unit in units.items()}
     records = {
         key: {"trend": _trend(g["trend"]), "excess": g["excess"]} for key, g in gauges.items()
     }
@@ -157,4 +182,4 @@ def _tallies(site: Site, saved_view: State, planes: State, units: State) -> Stat
         plane = planes.get(unit.plane.units[0].name)
         if plane and unit.key in tallies:
             tallies[unit.key] |= _pick(plane, "poa=mean_poa temp_cell=mean_temp")
-    return tallies
+    return {key: _tally(tally) for key, tally in tallies.items()}

@@ -61,7 +61,7 @@ class DeviceClocks(Stateful):
             if theirs:
                 _judge(view, inverter, self.hours.of(inverter), theirs)
         self.day = view.day
-        for hours in self.hours.all:
+        for hours in self.hours.all():
             hours.first = hours.last = 0
 
 

@@ -8,12 +8,13 @@ stays under the sky's.
 import math
 from typing import Any, ClassVar, Final
 
+from librt.vecs import vec
+
 from detectors.base.durations import HOUR, MINUTE
 from detectors.base.numbers import NAN
 from detectors.base.state import Stateful
 from detectors.base.view import View
-from detectors.framing.channels import Channels
-from detectors.framing.framer import BAD
+from detectors.framing.channels import BAD, Channels
 from detectors.quality.series import Series
 
 HELD_AFTER: Final = 10 * MINUTE  # no live measurement of light or power stands still for so long
@@ -34,12 +35,12 @@ class Filters(Stateful):
         self.view = view
         self.channels = channels
         self.counts = {"range": 0, "missing": 0, "dead": 0, "abrupt": 0}  # since the start
-        self.awaited = [False] * len(channels.all)  # it has been sent, so it can be missing
-        self.values: list[float] = []
+        self.awaited = vec[bool]([False] * len(channels.all))  # once sent, it can be missing
+        self.values = vec[float]()
 
-    def begin(self, row: list[float] | None) -> None:
+    def begin(self, row: vec[float] | None) -> None:
         """Take the next frame, which may be empty."""
-        self.values = [NAN] * len(self.awaited) if row is None else row
+        self.values = vec[float]([NAN] * len(self.awaited)) if row is None else row
 
     def drop(self, name: str, count: int = 1) -> float:
         """Count values that a filter has dropped, and give what stands in their place."""
@@ -92,4 +93,4 @@ class Filters(Stateful):
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
         awaited = set(saved["awaited"])
-        self.awaited = [channel.name in awaited for channel in self.channels.all]
+        self.awaited = vec[bool]([channel.name in awaited for channel in self.channels.all])

@@ -1,14 +1,17 @@
 """How often a device speaks, and what stands in for it between its reports."""
 
 import math
-from typing import Any, ClassVar, Final, cast
+from typing import Any, ClassVar, Final
+
+from librt.vecs import vec
+from mypy_extensions import i64
 
 from detectors.base.durations import DAY, HOUR, MINUTE
 from detectors.base.numbers import NAN
 from detectors.base.records import LIMITED
 from detectors.base.state import Stateful
 from detectors.base.view import RUNNING, Inverter, View
-from detectors.framing.framer import BAD, Channel
+from detectors.framing.channels import BAD, Channel
 
 _GAPS: Final = 7  # that are remembered
 _HABITUAL: Final = 3  # of them: two long gaps are a bad hour of the link, and three a rhythm
@@ -60,20 +63,21 @@ class Rhythm(Stateful):
         self.repeats = 0.0  # and that repeated one; both counts halve each day
         self.day = 0
         self.channels: list[Channel] = []
-        self.last: list[Any] = []  # values and times; untyped, so that compiled code copies none
-        self.sent_at: list[Any] = []
+        self.last = vec[float]()  # the value of each
+        self.sent_at = vec[i64]()
 
     def attach(self, channels: list[Channel]) -> None:
         """Say which adjacent channels are the inverter's and its inputs'."""
         self.channels = channels
-        self.last, self.sent_at = [NAN] * len(channels), [0] * len(channels)
+        self.last = vec[float]([NAN] * len(channels))
+        self.sent_at = vec[i64]([0] * len(channels))
 
     @property
     def patience(self) -> float:
         """For how many seconds a report stands in for the next."""
         return _PATIENCE * self.reports.usual
 
-    def complete(self, view: View, inverter: Inverter, values: list[float], others: bool) -> None:
+    def complete(self, view: View, inverter: Inverter, values: vec[float], others: bool) -> None:
         """Fill the frame's `values` in. `others` says whether anything of the site was heard."""
         if self._listen(view, values):
             self.heard_at = view.now
@@ -86,35 +90,32 @@ class Rhythm(Stateful):
         if inverter.traits.on_change or self.reports.usual:
             self._carry(view, inverter, values, others)
 
-    def _listen(self, view: View, values: list[Any]) -> bool:
+    def _listen(self, view: View, values: vec[float]) -> bool:
         now, first, last, sent_at = view.now, self.channels[0].slot, self.last, self.sent_at
-        due, stamp = max(self.reports.usual, view.interval), cast(Any, now)
+        due = max(self.reports.usual, view.interval)
         heard = returned = omitted = repeated = False
         for at in range(len(last)):
-            sent = values[first + at]
-            value: float = sent
-            before: float = last[at]
+            value, before = values[first + at], last[at]
             if math.isnan(value):
                 omitted = omitted or before == 0
                 continue
-            gap = now - cast(int, sent_at[at])
+            gap = now - sent_at[at]
             repeated = repeated or (value == before and gap <= due)
             returned = returned or (value != before and due < gap <= _SLOWEST)
             heard = True
-            last[at] = sent
-            sent_at[at] = stamp
+            last[at], sent_at[at] = value, now
         self.returns += 1.0 if returned or (heard and omitted) else 0.0
         self.repeats += 1.0 if repeated else 0.0
         return heard
 
-    def _carry(self, view: View, inverter: Inverter, values: list[float], others: bool) -> None:
+    def _carry(self, view: View, inverter: Inverter, values: vec[float], others: bool) -> None:
         operation, silent = inverter.operation, view.now - self.heard_at
         on_change, limited = inverter.traits.on_change, inverter.verdict.has(LIMITED)
         # Nothing changes on an inverter that is off, or held at a limit.
         resting = limited or (operation.p_norm == 0 and (others or operation.stepped_from > 0))
         there = on_change and (silent <= _UNCHANGED or (resting and silent < DAY))
         for at, channel in enumerate(self.channels):
-            last, age = self.last[at], view.now - self.sent_at[at]
+            last, age = self.last[at], view.now - int(self.sent_at[at])
             if age == 0 or last == BAD or channel.name.endswith(_SUMS):
                 continue
             lasts = last == 0 or limited or not channel.name.endswith(_FLOWS)
@@ -123,7 +124,7 @@ class Rhythm(Stateful):
 
     def dump(self) -> dict[str, Any]:
         sent = {
-            _field(channel): (self.last[at], self.sent_at[at])
+            channel.field: (self.last[at], self.sent_at[at])
             for at, channel in enumerate(self.channels)
             if self.sent_at[at]
         }
@@ -132,8 +133,4 @@ class Rhythm(Stateful):
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
         for at, channel in enumerate(self.channels):
-            self.last[at], self.sent_at[at] = saved["sent"].get(_field(channel), (NAN, 0))
-
-
-def _field(channel: Channel) -> str:
-    return channel.name.partition(".")[2]
+            self.last[at], self.sent_at[at] = saved["sent"].get(channel.field, (NAN, 0))

@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+from librt.vecs import vec
+
 from detectors.base.state import Stateful
 from detectors.base.view import View
 from detectors.framing.channels import Channels
@@ -24,7 +26,7 @@ class Quality(Stateful):
         self.clock = Clock()
         self.device_clocks = DeviceClocks(view)
 
-    def read(self, view: View, row: list[float] | None) -> None:
+    def read(self, view: View, row: vec[float] | None) -> None:
         """Take a frame, which may be empty."""
         self.filters.begin(row)
         self.inverters.read(view, row is not None)

@@ -84,7 +84,7 @@ class ClearDay(Stateful):
             self._keep_if_brighter(view)
             self.bin, self.frames, self.lowest = (view.now - 1) // _BIN, 0, NAN
             self.sums = [0.0] * len(self.sums)
-            for profile in self.units.all + self.gauges.all:
+            for profile in self.units.all() + self.gauges.all():
                 profile.total = 0.0
         sun = view.sun
         if sun.elevation < _LEAST_SUN:
@@ -114,7 +114,7 @@ class ClearDay(Stateful):
         azimuth = math.degrees(math.atan2(east, north)) % 360
         for field, value in enumerate([elevation, azimuth, beam, diffuse]):
             self.suns[_SUN_FIELDS * at + field] = value
-        for profile in self.units.all:
+        for profile in self.units.all():
             profile.keep(at, self.frames)
         for sensor in view.sensors:
             self.gauges.of(sensor.poa).keep(at, self.frames)

@@ -4,6 +4,7 @@ On a large plant a cloud reaches the units at different times, so the nearest on
 steadier relative yield than the whole field does. Which they are is learned from the past alone.
 """
 
+from bisect import insort
 from typing import ClassVar, Final
 
 from detectors.base.durations import MINUTE
@@ -64,15 +65,17 @@ def _rank(unit: Unit, place: int, neighbours: Neighbours) -> None:
     first = max(min(place - count // 2, len(units) - count), 0)
     if len(neighbours.distances) != count:
         neighbours.distances = floats(count, _FIRST_DISTANCE)
-    ranked: list[tuple[float, int]] = []
+    ranked: list[tuple[float, int]] = []  # the nearest so far, in order
     for at in range(count):
         other = units[first + at]
         if other.expectation.healthy and other is not unit:
             miss = min(abs(unit.expectation.p_norm / other.expectation.p_norm - 1), _LARGEST_MISS)
             distance = toward(neighbours.distances[at], miss, _RATE)
             neighbours.distances[at] = distance
-            ranked.append((distance, first + at))
-    neighbours.nearest = [position for _, position in sorted(ranked)[:_COMPANIONS]]
+            if len(ranked) < _COMPANIONS or distance < ranked[-1][0]:
+                insort(ranked, (distance, first + at))
+                del ranked[_COMPANIONS:]
+    neighbours.nearest = [position for _, position in ranked]
 
 
 def _median(unit: Unit, nearest: list[int]) -> float:

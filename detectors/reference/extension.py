@@ -52,10 +52,14 @@ class Extensions(Stateful):
     def follow(self, view: View) -> None:
         """Look at one daytime frame."""
         for unit in view.units:
-            rise = self.rises.of(unit)
             # Against a sensor, it is the sensor that is doubted first.
             few = len(unit.plane.units) == 2 or (len(view.units) <= _FEW and not view.sensed)
-            if few and unit.trend.calibrated:
+            if not few:
+                self.rises.forget(unit)
+                unit.expectation.risen, unit.expectation.gain = False, NAN
+                continue
+            rise = self.rises.of(unit)
+            if unit.trend.calibrated:
                 _follow(view, unit, rise)
             elif rise.own:
                 rise.clear()

@@ -84,7 +84,7 @@ class Voltages(Stateful):
 
     def forget(self, unit: Unit) -> None:
         """Start again, after the array has been changed."""
-        self.usual.all[unit.index] = Usual()
+        self.usual.forget(unit)
         unit.expectation.voltage_mean = NAN
 
 

@@ -1,10 +1,11 @@
 """Many sites' monitors, and which of them has something to save. No I/O."""
 
 import logging
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, takewhile
+from itertools import chain, islice
 from typing import Final
 
 from detectors import SiteMonitor
@@ -20,6 +21,7 @@ logger = logging.getLogger(__name__)
 
 # A change in an incident is saved at once. Otherwise a site is saved no more often than this:
 RESULTS_EVERY_S: Final = 5.0
+# The sites take turns, so whenever a takeover comes it judges about half of this again.
 CHECKPOINT_EVERY_S: Final = 900.0  # unless it is catching up; then with its results
 FEW_UNHEARD: Final = 3  # more sites that have never sent are a fleet being connected, not faults
 MAX_RESULTS: Final = 4  # a monitor that holds so many is drained without waiting for its turn
@@ -33,7 +35,8 @@ class Engine:
         self.monitors: dict[str, SiteMonitor] = {}  # the same sites
         self.urgent: dict[str, Watch] = {}  # an incident changed
         self._stale: dict[str, Watch] = {}  # changed since their results were stored; oldest first
-        self._unsaved: dict[str, float] = {}  # changed since their checkpoints, and when; likewise
+        self._unsaved: dict[str, None] = {}  # changed since their checkpoints; likewise
+        self._turn_from = 0.0  # since when the first of those has been waiting for its turn
         self._drained: list[Update] = []
         self._sites_of: defaultdict[int, dict[str, Watch]] = defaultdict(dict)  # by log
         # By log, each unsaved site's first unsaved offset. These are in rising order.
@@ -132,7 +135,7 @@ class Engine:
     def due(self, limit: int) -> list[str]:
         """The sites whose turn it is to be saved, those that have waited longest first."""
         now = time.monotonic()
-        overdue = takewhile(lambda site: self._checkpoint_due(site, now), self._unsaved)
+        overdue = islice(self._unsaved, self._checkpoints_due(now))
         stale = (s for s, watch in self._stale.items() if now - watch.stored_at >= RESULTS_EVERY_S)
         return list(dict.fromkeys(islice(chain(overdue, stale), limit)))
 
@@ -150,7 +153,9 @@ class Engine:
         for site in (site for site in sites if site in self._unsaved):
             watch = self.watches[site]
             spared = routine and site not in self.urgent and watch.keeps_pace(now)
-            checkpoint = not spared or self._checkpoint_due(site, now)
+            in_turn = site == next(iter(self._unsaved)) and self._checkpoints_due(now) > 0
+            self._turn_from += in_turn * CHECKPOINT_EVERY_S / len(self.watches)
+            checkpoint = in_turn or not spared
             try:
                 updates += watch.drain(), watch.snapshot(checkpoint)
             except Exception:
@@ -169,15 +174,17 @@ class Engine:
 
     def _note_change(self, site: str, watch: Watch) -> None:
         self._stale[site] = watch
-        if site not in self._unsaved:
-            self._unsaved[site] = time.monotonic()
+        if not self._unsaved:
+            self._turn_from = time.monotonic()
+        self._unsaved[site] = None
         if watch.urgent:
             self.urgent[site] = watch
         if watch.monitor.backlog_size >= MAX_RESULTS:
             self._drained.append(watch.drain())
 
-    def _checkpoint_due(self, site: str, now: float) -> bool:
-        return now - self._unsaved[site] >= CHECKPOINT_EVERY_S
+    def _checkpoints_due(self, now: float) -> int:
+        self._turn_from = max(self._turn_from, now - CHECKPOINT_EVERY_S)  # one round at most
+        return max(math.floor((now - self._turn_from) / CHECKPOINT_EVERY_S * len(self.watches)), 0)
 
     def _mark_saved(self, site: str, watch: Watch) -> None:
         self._stale.pop(site, None)

@@ -77,6 +77,11 @@ class Listening:
         """Whether all that a log held when it was taken up has been fed."""
         return log in self._caught_up
 
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether any log has not."""
+        return len(self._caught_up) < len(self._logs)
+
     async def keep_record(self, ready: asyncio.Event) -> None:
         """Record the spells, which also shows a store that fails while nothing else is saved."""
         ready_at = time.time()

@@ -31,12 +31,14 @@ from streams.sinks.alert import Destination
 from streams.sinks.dispatcher import Dispatcher
 from streams.sinks.health import Health
 from streams.store import Store, StoreError, Update, actions
+from streams.turns import in_turns
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 SAVE_TICK_S: Final = 0.25
 SAVE_SHARE: Final = 0.15  # of the time, at most, goes to saves that no incident calls for
+HURRIED_SHARE: Final = 0.03  # the same while a log's backlog is being judged
 MAX_UNSTORED: Final = 1_000_000  # values judged since the store last answered; then intake waits
 _BATCH_SITES: Final = 100
 _SURVEY_S: Final = 5.0
@@ -184,12 +186,11 @@ class Runner(ABC):
         still_open: dict[str, list[Incident]] = {}
         for incident in await self._patiently(lambda: self.store.incidents(open=True)):
             still_open.setdefault(incident.site, []).append(incident)
-        for site in sites:
+        async for site in in_turns(sites):
             watch = await self._restore(site, found.pop(site.id, None), logs[site.id])
             watch.inherit(still_open.get(site.id, []))
             self.engine.add(watch)
             self._note_renames(site.id)
-            await asyncio.sleep(0)
         heard = {site.id: w.answered for site in sites if (w := self.engine.watches.get(site.id))}
         said, _ = await self._patiently(unheard, self.store, heard)
         for incident, action in said:
@@ -251,11 +252,10 @@ class Runner(ABC):
         span = self._listening.reached(log, now, end, position)
         if span is None or not self._room.is_set():
             return
-        for _ in self.engine.tick(log, *span):
+        async for _ in in_turns(self.engine.tick(log, *span)):
             self._count(100)
             if not self._room.is_set():
                 break
-            await asyncio.sleep(0)
 
     async def _keep_surveying(self) -> None:
         """Report the sites that are not being judged, and have no alert of their own for it."""
@@ -275,17 +275,18 @@ class Runner(ABC):
         engine, credit, credited_at = self.engine, 0.0, time.monotonic()
         while True:
             now = time.monotonic()
-            credit = min(credit + (now - credited_at) * SAVE_SHARE, 2 * SAVE_SHARE)
+            share = HURRIED_SHARE if self._listening.is_catching_up else SAVE_SHARE
+            credit = min(credit + (now - credited_at) * share, 2 * SAVE_SHARE)
             credited_at = now
             async with self._saving:
                 urgent = list(islice(engine.urgent, _BATCH_SITES))
                 # While the store is down, only what has to be delivered is taken.
-                for site in urgent + ([] if self._trouble else engine.due(_BATCH_SITES)):
+                routine = [] if self._trouble else engine.due(_BATCH_SITES)
+                async for site in in_turns(urgent + routine):
                     if credit > 0 or site in engine.urgent:
                         began = time.thread_time()
                         self._pending += engine.save([site], routine=True)
                         credit = max(credit - (time.thread_time() - began), -10.0)
-                        await asyncio.sleep(0)
             if not await self._save():
                 await asyncio.sleep(1)
             elif len(urgent) < _BATCH_SITES and self._room.is_set():

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Final, NamedTuple, Self
 
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from detectors import SiteMonitor
 from detectors.fleet import Site
-from detectors.results import Action, Day, Incident, Output, SiteStatus
+from detectors.results import Action, Day, Incident, Level, Output, SiteStatus
 from streams.reading import Reading
 from streams.runtime.absence import Absence
 from streams.runtime.clock import HISTORY_PAUSE_S, HISTORY_S, Arrivals, Break, is_fresh
@@ -90,8 +91,8 @@ class Watch:
         """Whether an incident has changed its state since the last `drain`."""
         return self.monitor.urgent or bool(self.news)
 
-    def status(self) -> SiteStatus:
-        return self.monitor.status()
+    def status(self, detail: Level) -> SiteStatus:
+        return self.monitor.status(detail)
 
     def open_incidents(self) -> list[Incident]:
         """The monitor's, and the site's absence."""
@@ -224,7 +225,8 @@ class Watch:
         """The monitor's state, with the position that it includes."""
         place = {"offset": self.offset, "logged_ms": self.logged_ms, "cut_at": self.cut_at}
         place["answered"] = self.answered
-        return self.monitor.checkpoint(place | asdict(self.arrivals) | asdict(self.absence))
+        place |= to_builtins(self.arrivals) | to_builtins(self.absence)
+        return self.monitor.checkpoint(place)
 
     def drain(self) -> Update:
         """The monitor's new results."""

@@ -7,17 +7,18 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal, get_args
 
+import msgspec
 from prometheus_client import generate_latest
-from prometheus_client.utils import floatToGoString
 
 from detectors.fleet import Site
 from detectors.results import CAUSES, FILTERS, Incident, Severity, SiteStatus, UnitStatus
 from streams.sinks.health import Health
 from streams.sinks.watched import Monitors
+from streams.turns import in_turns
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ DETAILS: tuple[Detail, ...] = get_args(Detail)
 
 JOULES_PER_WH = 3600
 CONDITIONS = ("snow", "curtailment", "clipping", "maintenance")
+SEVERITIES = get_args(Severity)
 SET_ASIDE = (*FILTERS, "unknown_channel", "stray", "backlog")
 
 FAMILIES = {
@@ -56,8 +58,7 @@ FAMILIES = {
 }
 
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
-
-Point = tuple[str, dict[str, str], float | None]
+_number = msgspec.json.Encoder().encode  # the shortest text, and sooner than `repr`
 
 
 class Metrics:
@@ -72,7 +73,7 @@ class Metrics:
     ) -> None:
         self._monitors = monitors
         self._health = health
-        self._levels = DETAILS[: DETAILS.index(detail) + 1]
+        self._detail = detail
         self._clock = clock
         self._rendering: asyncio.Task[bytes] | None = None
         self._warned = False
@@ -84,14 +85,13 @@ class Metrics:
         return await asyncio.shield(self._rendering)
 
     async def _render(self) -> bytes:
-        """Write each site's lines as it is read, and give other tasks a turn after each."""
-        page, count = _Page(self._levels), 0
-        for site in list(self._monitors):
+        """Write each site's lines as it is read."""
+        page, count = _Page(), 0
+        async for site in in_turns(list(self._monitors)):
             if (monitor := self._monitors.get(site)) is not None:
                 announced = [i for i in monitor.open_incidents() if i.is_firing]
-                page.add(monitor.site, monitor.status(), announced, self._clock())
+                page.add(monitor.site, monitor.status(self._detail), announced, self._clock())
                 count += 1
-                await asyncio.sleep(0)
         self._health.sites.set(count)
         text = page.text()
         if not self._warned and (series := text.count(b"\n")) > MANY_SERIES:
@@ -107,17 +107,9 @@ class Metrics:
 class _Page:
     """Prometheus' text format. Its own client takes several times as long, and much memory."""
 
-    def __init__(self, levels: tuple[Detail, ...]) -> None:
-        self._levels = levels
+    def __init__(self) -> None:
         self._lines = {name: bytearray() for name in FAMILIES}
-
-    def add(self, site: Site, status: SiteStatus, incidents: list[Incident], now: float) -> None:
-        own = f'site="{site.id.translate(_ESCAPES)}"'
-        for name, labels, value in self._points(site, status, incidents, now):
-            if value is not None and math.isfinite(value):
-                before, after = _around_site(name, *labels.items())
-                number = floatToGoString(value)  # type: ignore[no-untyped-call]
-                self._lines[name] += f"{before}{own}{after} {number}\n".encode()
+        self._site = b""  # the label of the one that is being written
 
     def text(self) -> bytes:
         parts: list[bytes | bytearray] = []
@@ -127,70 +119,74 @@ class _Page:
             parts += (head.encode(), lines) if lines else ()
         return b"".join(parts)
 
-    def _points(
-        self, site: Site, status: SiteStatus, incidents: list[Incident], now: float
-    ) -> Iterator[Point]:
+    def add(self, site: Site, status: SiteStatus, incidents: list[Incident], now: float) -> None:
         limit = max(5 * site.interval, 300)  # a frame closes two intervals after its end
         age = now - status.last_reading.timestamp() if status.last_reading else None
         current = status.time is not None and now - status.time.timestamp() <= limit
         live = current and age is not None and age <= limit
 
-        yield "site_info", {"latitude": str(site.latitude), "longitude": str(site.longitude)}, 1
-        yield "data_age_seconds", {}, None if age is None else max(age, 0)
-        yield "frames_total", {}, status.counts.get("frames", 0)
+        self._site, put = _label("site", site.id).encode(), self._put
+        place = "latitude", str(site.latitude), "longitude", str(site.longitude)
+        put("site_info", 1, *place)
+        put("data_age_seconds", None if age is None else max(age, 0))
+        put("frames_total", status.counts.get("frames", 0))
         for reason in SET_ASIDE:
-            yield "set_aside_total", {"reason": reason}, status.counts.get(reason, 0)
+            put("set_aside_total", status.counts.get(reason, 0), "reason", reason)
         if current:
-            yield "daylight", {}, status.daylight
+            put("daylight", status.daylight)
             for condition in CONDITIONS:
-                yield "condition", {"condition": condition}, condition in status.conditions
-        yield from _incident_points(incidents)
+                put("condition", condition in status.conditions, "condition", condition)
+        self._add_incidents(incidents)
         for unit in status.units:
-            if unit.level in self._levels:
-                own = {"unit": unit.unit, "level": unit.level}
-                for name, labels, value in _unit_points(unit, current, live):
-                    yield name, own | labels, value
+            self._add_unit(unit, current, live)
+
+    def _add_incidents(self, incidents: list[Incident]) -> None:
+        severities = [incident.severity for incident in incidents]
+        for severity in SEVERITIES:
+            self._put("open_incidents", severities.count(severity), "severity", severity)
+        for i in incidents:
+            labels = "unit", i.unit, "incident", i.id, "kind", i.kind, "severity", i.severity
+            self._put("incident_lost_energy_joules", i.lost_wh * JOULES_PER_WH, *labels)
+
+    def _add_unit(self, unit: UnitStatus, current: bool, live: bool) -> None:
+        """Totals always hold, windows while frames are `current`, the rest while data is `live`."""
+        put, own = self._put, ("unit", unit.unit, "level", unit.level)
+        put("rated_power_watts", unit.rating_w, *own)
+        # A site has every cause from the start, so that `increase` sees its first loss.
+        lost = dict.fromkeys(CAUSES if unit.level == "site" else (), 0.0) | unit.lost_total_wh
+        for cause, wh in lost.items():
+            put("lost_energy_joules_total", wh * JOULES_PER_WH, "cause", cause, *own)
+        if current:
+            for name, windows, scale in (
+                ("energy_joules", unit.energy_wh, JOULES_PER_WH),
+                ("specific_yield_seconds", unit.specific_yield, JOULES_PER_WH),
+                ("performance_ratio", unit.pr, 1),
+                ("performance_stc_ratio", unit.pr_stc, 1),
+            ):
+                for window, value in windows.items():
+                    put(name, value * scale, "window", window, *own)
+        if live:
+            put("power_watts", unit.power_w, *own)
+            put("expected_power_watts", unit.expected_w, *own)
+            put("voltage_volts", unit.voltage_v, *own)
+            put("current_amperes", unit.current_a, *own)
+            put("irradiance_watts_per_square_meter", unit.poa_wm2, *own)
+            put("relative_yield_ratio", unit.relative_yield, *own)
+            put("ppi_ratio", unit.ppi, *own)
+
+    def _put(self, name: str, value: float | None, *labels: str) -> None:
+        """Write a series of the present site, if it has a value."""
+        if value is not None and math.isfinite(value):
+            self._lines[name] += _template(name, labels) % (self._site, _number(float(value)))
 
 
 @lru_cache(maxsize=4096)
-def _around_site(name: str, *labels: tuple[str, str]) -> tuple[str, str]:
-    """A series' text before its label `site`, and after it. Labels are in order of name."""
-    texts = {key: f'{key}="{value.translate(_ESCAPES)}"' for key, value in sorted(labels)}
-    before = "".join(f"{text}," for key, text in texts.items() if key < "site")
-    after = "".join(f",{text}" for key, text in texts.items() if key > "site")
-    return f"pvwatch_{name}{{{before}", f"{after}}}"
+def _template(name: str, labels: tuple[str, ...]) -> bytes:
+    """A line with places for the label `site` and the value. `labels` are names and values."""
+    pairs = zip(labels[::2], labels[1::2], strict=True)
+    texts = {key: _label(key, value).replace("%", "%%") for key, value in pairs} | {"site": "%b"}
+    return f"pvwatch_{name}{{{','.join(texts[key] for key in sorted(texts))}}} %b\n".encode()
 
 
-def _incident_points(incidents: list[Incident]) -> Iterator[Point]:
-    for severity in get_args(Severity):
-        count = sum(incident.severity == severity for incident in incidents)
-        yield "open_incidents", {"severity": severity}, count
-    for i in incidents:
-        labels = {"unit": i.unit, "incident": i.id, "kind": i.kind, "severity": i.severity}
-        yield "incident_lost_energy_joules", labels, i.lost_wh * JOULES_PER_WH
-
-
-def _unit_points(unit: UnitStatus, current: bool, live: bool) -> Iterator[Point]:
-    """Totals always hold, windows while frames are `current`, the rest while data is `live`."""
-    yield "rated_power_watts", {}, unit.rating_w
-    # A site has every cause from the start, so that `increase` sees its first loss.
-    lost = dict.fromkeys(CAUSES if unit.level == "site" else (), 0.0) | unit.lost_total_wh
-    for cause, wh in lost.items():
-        yield "lost_energy_joules_total", {"cause": cause}, wh * JOULES_PER_WH
-    if current:
-        for name, windows, scale in (
-            ("energy_joules", unit.energy_wh, JOULES_PER_WH),
-            ("specific_yield_seconds", unit.specific_yield, JOULES_PER_WH),
-            ("performance_ratio", unit.pr, 1),
-            ("performance_stc_ratio", unit.pr_stc, 1),
-        ):
-            for window, value in windows.items():
-                yield name, {"window": window}, value * scale
-    if live:
-        yield "power_watts", {}, unit.power_w
-        yield "expected_power_watts", {}, unit.expected_w
-        yield "voltage_volts", {}, unit.voltage_v
-        yield "current_amperes", {}, unit.current_a
-        yield "irradiance_watts_per_square_meter", {}, unit.poa_wm2
-        yield "relative_yield_ratio", {}, unit.relative_yield
-        yield "ppi_ratio", {}, unit.ppi
+def _label(name: str, value: str) -> str:
+    return f'{name}="{value.translate(_ESCAPES)}"'

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from detectors.fleet import Site
-from detectors.results import Incident, SiteStatus
+from detectors.results import Incident, Level, SiteStatus
 
 
 class Watched(Protocol):
@@ -18,7 +18,7 @@ class Watched(Protocol):
 
     def open_incidents(self) -> list[Incident]: ...
 
-    def status(self) -> SiteStatus: ...
+    def status(self, detail: Level) -> SiteStatus: ...
 
 
 Monitors = Mapping[str, Watched]

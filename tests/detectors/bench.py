@@ -116,5 +116,5 @@ class Bench:
     @property
     def sure(self):
         """The open findings that are confirmed, each as its symptom and what it is on."""
-        found = [f for f in self.findings.open if f is not None and f.confirmed]
+        found = [f for _, f in sorted(self.findings.open.items()) if f.confirmed]
         return [(f.symptom, *(member.name for member in f.members)) for f in found]

@@ -106,6 +106,21 @@ def test_a_live_site_is_stored_each_time_and_checkpointed_seldom(morning, monkey
     assert len([number for number in checkpointed if number >= 10]) == 3
 
 
+def test_live_sites_take_turns_for_their_checkpoints(morning, monkeypatch):
+    engine, names, turns = Engine(), [f"site{n}" for n in range(30)], []
+    for name in names:
+        engine.add(Watch.restore(replace(Rig().monitor.site, id=name), None))
+    for minute, reading in enumerate(morning[:60]):
+        monkeypatch.setattr("streams.runtime.engine.time.monotonic", lambda now=reading.time: now)
+        for n, name in enumerate(names):
+            engine.feed(reading._replace(site=name), Entry(30 * minute + n, 0, reading.time))
+        updates = engine.save(engine.due(100), routine=True)
+        turns.append([update.site for update in updates if update.checkpoint])
+        assert engine.resume_at(0, 30 * minute + 30) >= 30 * (minute - 15)
+    assert [len(turn) for turn in turns[-30:]] == [2] * 30
+    assert sorted(name for turn in turns[-15:] for name in turn) == sorted(names)
+
+
 def test_a_slow_clock_is_allowed_for(morning):
     rig = Rig()
     rig.live(morning, late=12 * MINUTE)

@@ -9,6 +9,7 @@ from detectors.fleet import Site
 from detectors.results import Incident, SiteStatus
 from streams.sinks.dispatcher import Dispatcher, destinations
 from streams.sinks.health import Health
+from streams.sinks.metrics import DETAILS
 
 SITE = Site(
     id="oslo",
@@ -56,8 +57,9 @@ class Monitor:
     def open_incidents(self):
         return self.incidents
 
-    def status(self):
-        return self.state
+    def status(self, detail):
+        levels = DETAILS[: DETAILS.index(detail) + 1]
+        return replace(self.state, units=[u for u in self.state.units if u.level in levels])
 
 
 class Worker:

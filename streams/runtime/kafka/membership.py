@@ -23,8 +23,8 @@ _PROBE_S: Final = 0.5
 class Membership:
     """Passes on fetches of the `readable` partitions, and says when partitions change hands.
 
-    `revoked` is awaited before each rebalance. After it, `reassigned` is given the partitions that
-    can have had no other owner in between.
+    `revoked` is awaited before each rebalance, and told whether this worker is leaving. After it,
+    `reassigned` is given the partitions that can have had no other owner in between.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Membership:
         cluster: Cluster,
         readable: Container[int],
         judge: Callable[[Fetch], Awaitable[None]],
-        revoked: Callable[[], Awaitable[None]],
+        revoked: Callable[[bool], Awaitable[None]],
         reassigned: Callable[[set[int]], None],
     ) -> None:
         self.app: faust.App | None = None
@@ -109,7 +109,7 @@ class Membership:
             return error
         finally:
             starting.cancel()
-            await self._on_revoked(app)
+            await self._on_revoked(app, leaving=True)
             self.app, self._generation = None, -1
             await stop_app(app)
 
@@ -118,11 +118,13 @@ class Membership:
         async for event in stream.events():
             await self._judge(cast(Fetch, event.message))
 
-    async def _on_revoked(self, app: faust.App, /, *_: Any, **__: Any) -> None:
+    async def _on_revoked(
+        self, app: faust.App, /, *_: Any, leaving: bool = False, **__: Any
+    ) -> None:
         if app is self.app:
             self.assigned = None
             self.settled.clear()
-            await self._revoked()
+            await self._revoked(leaving)
 
     async def _on_assigned(self, app: faust.App, /, *arguments: Any, **_: Any) -> None:
         if app is self.app:

@@ -30,12 +30,15 @@ from streams.runtime.runner import Runner
 from streams.runtime.watch import Entry
 from streams.sinks.alert import Destination
 from streams.store import StoreError, Update
+from streams.turns import TURN_S
 
 logger = logging.getLogger(__name__)
 
 _START_PATIENCE_S: Final = 30.0
-_HANDOVER_S: Final = 4.0  # for checkpoints before a rebalance; what is left is read again
-_RUN: Final = 10  # records judged before other tasks get a turn
+# For checkpoints before partitions may change hands; what is left is read again. Most rebalances
+# take none from this worker, and one that follows another's death must not be kept waiting.
+_REBALANCE_S: Final = 1.0
+_LEAVING_S: Final = 4.0
 _PROBE_S: Final = 0.5
 _LOG_APPEND_TIME: Final = 1
 _EXCERPT_BYTES: Final = 10_000  # of a rejected message
@@ -101,12 +104,15 @@ class Worker(Runner):
                 await asyncio.sleep(_PROBE_S)  # it was asked for before the rebalance
                 continue
             first = bisect_left(fetch.records, partition.position, key=attrgetter("offset"))
-            if not (records := fetch.records[first : first + _RUN]):
+            if first == len(fetch.records):
                 return
             self._listening.attend(partition.number, time.time())
-            for record in records:
+            until = time.monotonic() + TURN_S
+            for record in fetch.records[first:]:
                 self._take(record)
                 partition.position = record.offset + 1
+                if time.monotonic() >= until:
+                    break
             await asyncio.sleep(0)
 
     def _take(self, record: ConsumerRecord) -> None:
@@ -147,10 +153,10 @@ class Worker(Runner):
             return self._group.is_sure and self._listening.has_caught_up(watch.log)
         return self._group.is_sure or self.health.troubles.count("broker") > 0
 
-    async def _hand_over(self) -> None:
+    async def _hand_over(self, leaving: bool) -> None:
         self.ready.clear()
         if self._partitions:
-            await self.save_all(_HANDOVER_S)
+            await self.save_all(_LEAVING_S if leaving else _REBALANCE_S)
 
     def _keep_only(self, numbers: set[int]) -> None:
         self._release(self._partitions.keys() - numbers)

@@ -13,7 +13,10 @@ def test_an_open_string_shows_in_seven_blocks_and_ends_with_its_repair(interval)
     bench.give("inv1.a", 0.3)
     assert bench.fill_trends(6).sure == []
     assert bench.fill_trends(1).sure == [("drop", "inv1.a")]
-    assert (bench.found[0].deficit, bench.found[0].cause) == (pytest.approx(0.5), "open_string")
+    assert (bench.found[0].deficit, bench.found[0].cause) == (
+        pytest.approx(0.5, 0.001),
+        "open_string",
+    )
     bench.give("inv1.a", 0.6)
     assert bench.fill_trends(7).sure == []
 

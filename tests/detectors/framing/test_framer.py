@@ -2,7 +2,8 @@
 
 import pytest
 
-from detectors.framing.framer import Channel, Framer
+from detectors.framing.channels import Channel
+from detectors.framing.framer import Framer
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 START = 20_000 * DAY
@@ -126,4 +127,4 @@ def test_in_one_frame_powers_are_averaged_energies_added_and_a_counter_is_its_la
     framer = Framer(channels, 15 * MINUTE, 0, False)
     for minute, value in (5, 10.0), (15, 60.0), (10, 20.0):
         framer.add(START + minute * MINUTE, {channel.name: value for channel in channels})
-    assert framer.close(START + 15 * MINUTE) == [30, 90, 60]
+    assert list(framer.close(START + 15 * MINUTE)) == [30, 90, 60]

@@ -68,5 +68,5 @@ class Desk(Bench):
 
     def booked(self):
         """The ledger's losses by cause."""
-        lost = [account.lost_total for account in self.accounts.all]
+        lost = [account.lost_total for account in self.accounts.all()]
         return {cause: sum(own.get(cause, 0) for own in lost) for one in lost for cause in one}

@@ -1,16 +1,18 @@
-"""Time the status page on a large fleet: python benchmarks/pages.py
+"""Time the pages and queries on a large fleet as its store ages: python benchmarks/pages.py
 
 The store holds 10,000 small simulated sites, and one of 2,000 MPPTs. The small ones are copies of
-one site's results. One in ten has an open alert, half of them acknowledged; every other one has an
-incident that is held back; and each has five that have ended.
+one site's results. One in ten has an open alert, half of them acknowledged, and every other one has
+an incident that is held back. A second store is the same, but for ten times the history: `age`.
 """
 
 import asyncio
+import contextlib
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
@@ -18,81 +20,134 @@ from msgspec.structs import replace
 
 from detectors import SiteMonitor
 from detectors.results import Incident, Output
+from streams.runtime.answering import unheard_of
 from streams.simulator import Simulation, faults, typical_site
+from streams.sinks.digest import digest
 from streams.store import Store, Update, actions
 from streams.web.pages import add_routes
 
-SITES = 10_000
+COPIES = [f"copy{number}" for number in range(9_998)]
 END = datetime(2026, 6, 10, 16, tzinfo=UTC)
+DAY = timedelta(days=1)
+HISTORIES = (100, 1000)  # days
+INCIDENT_EVERY = 20  # days, at each site
+LARGE, SMALL = "2,000 MPPTs", "4 MPPTs"
+ACKNOWLEDGE = actions.Request(action="acknowledge", by="the benchmark")
+
+Request = Callable[[], Awaitable[object]]
 
 
-def judged(name: str, inverters: int, mppts: int) -> tuple[SiteMonitor, Update]:
-    site = typical_site(name, interval=300, inverters=inverters, mppts=mppts)
-    trip = faults.Trip("inv1", END - timedelta(hours=4))
-    monitor = SiteMonitor(site)
-    for reading in Simulation(site, END - timedelta(days=3), END, [trip], sky="clear"):
-        monitor.feed(reading.time, reading.values)
-    return monitor, Update(name, monitor.drain(full=True), monitor.status())
+class Plant:
+    """Three simulated days that end in an outage."""
+
+    def __init__(self, name: str, inverters: int, mppts: int) -> None:
+        self.site = typical_site(name, interval=300, inverters=inverters, mppts=mppts)
+        trip, monitor = faults.Trip("inv1", END - timedelta(hours=4)), SiteMonitor(self.site)
+        for reading in Simulation(self.site, END - 3 * DAY, END, [trip], sky="clear"):
+            monitor.feed(reading.time, reading.values)
+        self.output, self.status = monitor.drain(full=True), monitor.status()
+        self.outage = next(incident for incident in self.output.incidents if incident.alerted_at)
 
 
-def fill(store: Store) -> dict[str, str]:
-    """The pages to time, by name."""
-    pages = {
-        "work list": "/",
-        "work list, by label": "/?label=simulated=true&state=new",
-        "held back": "/?state=held",
-        "ended": "/?state=ended",
-        "sites, last page": f"/?sites={SITES // 50}",
-        "sites, search": "/?q=y99",
-    }
-    for name, inverters, mppts in ("2,000 MPPTs", 200, 10), ("4 MPPTs", 2, 2):
-        monitor, update = judged(name, inverters, mppts)
-        store.put_sites([monitor.site])
-        store.write([update])
-        outage = next(incident for incident in update.output.incidents if incident.alerted_at)
-        pages |= {f"site, {name}": f"/sites/{name}", f"incident, {name}": f"/incidents/{outage.id}"}
-        pages[f"unit, {name}"] = f"/sites/{name}/units/inv1.a"
-    names = [f"copy{number}" for number in range(SITES - 1)]
-    store.put_sites(replace(monitor.site, id=name) for name in names)
+def fill(store: Store, large: Plant, small: Plant) -> None:
+    for plant in large, small:
+        store.put_sites([plant.site])
+        store.write([Update(plant.site.id, plant.output, plant.status)])
+    store.put_sites(replace(small.site, id=name) for name in COPIES)
     store.write(
         Update(
             name,
-            Output(incidents=list(copies(outage, name, number))),
-            replace(monitor.status(), site=name),
+            Output(incidents=list(still_open(small.outage, name, number))),
+            replace(small.status, site=name),
         )
-        for number, name in enumerate(names)
+        for number, name in enumerate(COPIES)
     )
-    for name in names[::20]:
-        actions.act(store, name, actions.Request(action="acknowledge", by="the benchmark"))
-    return pages
+    for name in COPIES[::20]:
+        actions.act(store, name, ACKNOWLEDGE)
 
 
-def copies(outage: Incident, site: str, number: int) -> Iterator[Incident]:
+def still_open(outage: Incident, site: str, number: int) -> Iterator[Incident]:
     own = replace(outage, id=site, site=site, evidence={"lost_wh_per_day": number * 7.0 % 9973})
     if number % 10 == 0:
         yield own
     if number % 2 == 0:
         yield replace(own, id=f"{site} held", alerted_at=None, suppressed_by="minor")
-    for week in range(1, 6):
-        then = END - timedelta(weeks=week, seconds=number)
-        yield replace(own, id=f"{site} {week}", started_at=then, alerted_at=then, ended_at=then)
 
 
-async def measure(store: Store, pages: dict[str, str]) -> None:
-    app = web.Application()
-    add_routes(app, store)
-    async with TestClient(TestServer(app), raise_for_status=True) as client:
-        for name, path in pages.items():
-            seconds = []
-            for _ in range(9):
-                began = time.perf_counter()
-                body = await (await client.get(path)).read()
-                seconds.append(time.perf_counter() - began)
-            print(
-                f"{name:<24}{statistics.median(seconds) * 1000:6.0f} ms{len(body) / 1000:6.0f} KB"
-            )
+def age(store: Store, large: Plant, small: Plant, days: int) -> None:
+    """Add ended incidents at every site, one in fifty of them answered; the two plants' ledgers;
+    and the small one's five-minute records.
+    """
+    yesterday = (END - DAY).date()
+    for back in range(INCIDENT_EVERY, days + 1, INCIDENT_EVERY):
+        ended = []
+        for number, name in enumerate([LARGE, SMALL, *COPIES]):
+            then = END - back * DAY - timedelta(seconds=number)
+            times = dict.fromkeys(("started_at", "alerted_at", "ended_at"), then)
+            ended.append(replace(small.outage, id=f"{name} {back}", site=name, **times))
+        store.write(Update(incident.site, Output(incidents=[incident])) for incident in ended)
+        for incident in ended[::50]:
+            actions.act(store, incident.id, actions.Request(action="note", by="it", text="Seen."))
+    ledgers = [[day for day in p.output.days if day.date == yesterday] for p in (large, small)]
+    sunlit = [r for r in small.output.records if r.end > (END - DAY).timestamp()]
+    for back in range(3, days):
+        rows = [[replace(day, date=yesterday - back * DAY) for day in each] for each in ledgers]
+        records = [replace(record, end=record.end - back * 86_400) for record in sunlit]
+        outputs = Output(days=rows[0]), Output(days=rows[1], records=records)
+        store.write(map(Update, (LARGE, SMALL), outputs))
+
+
+def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str, Request]:
+    paths = {
+        "work list": "/",
+        "work list, by label": "/?label=simulated=true&state=new",
+        "held back": "/?state=held",
+        "ended": "/?state=ended",
+        "sites, last page": f"/?sites={len(COPIES) // 50}",
+        "sites, search": "/?q=y99",
+    }
+    for plant in plants:
+        name = plant.site.id
+        paths[f"site, {name}"] = f"/sites/{name}"
+        paths[f"incident, {name}"] = f"/incidents/{plant.outage.id}"
+        paths[f"unit, {name}"] = f"/sites/{name}/units/inv1.a"
+    queries = {
+        "a day's digest": partial(digest, store, "day", END),
+        "the share dismissed": partial(actions.rate, store),
+        "a partition's actions": partial(unheard_of, store, dict.fromkeys(COPIES[::12], 2**31)),
+    }
+
+    async def read(path: str) -> bytes:
+        return await (await client.get(path)).read()
+
+    pages: dict[str, Request] = {name: partial(read, path) for name, path in paths.items()}
+    return pages | {name: partial(asyncio.to_thread, query) for name, query in queries.items()}
+
+
+async def main() -> None:
+    plants = [Plant(LARGE, 200, 10), Plant(SMALL, 2, 2)]
+    async with contextlib.AsyncExitStack() as stack:
+        of_each = []
+        for days in HISTORIES:
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            store = stack.enter_context(Store.open(folder, create=True))
+            age(store, *plants, days)
+            fill(store, *plants)
+            add_routes(app := web.Application(), store)
+            client = TestClient(TestServer(app), raise_for_status=True)
+            of_each.append(requests(store, await stack.enter_async_context(client), plants))
+        print(f"{'median ms, after':24}{HISTORIES[0]:4} days{HISTORIES[1]:6} days   ratio")
+        for name in of_each[0]:
+            rounds = [[await seconds(each[name]) for each in of_each] for _ in range(9)]
+            young, old = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))
+            print(f"{name:24}{young:9.0f}{old:11.0f}{old / young:8.2f}")
+
+
+async def seconds(request: Request) -> float:
+    began = time.perf_counter()
+    await request()
+    return time.perf_counter() - began
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, Store.open(folder, create=True) as store:
-        asyncio.run(measure(store, fill(store)))
+    asyncio.run(main())

@@ -24,7 +24,7 @@ from streams.store import Store
 from tests.runtime.rig import MINUTE, Run
 from tests.servers import Alertmanager, Kafka, Postgres, Prometheus, Webhook, wait_for
 
-DEATH = 0.75  # of the run: in 20 minutes, once every site has had its turn for a checkpoint
+DEATH = 0.75  # of the run. By then the changelog has several checkpoints of each site
 CURRENT_S = 2.0  # a partition has been caught up with once a message is judged so soon
 SCRAPE_EVERY = "30s"  # as in deploy/prometheus
 PATIENCE_S = 480

@@ -8,7 +8,7 @@ from typing import Any, Final
 import numpy as np
 import pvlib
 
-from detectors.base.sun import Sun, compact
+from detectors.base.sun import Sun
 from detectors.fleet import Tracker
 
 _ALBEDO: Final = 0.2  # grass, or a weathered roof
@@ -61,7 +61,8 @@ class Face:
             self._project(sun)
             return
         if self.day != sun.day:
-            self.day, self.tables = sun.day, compact(self.exposure(*sun.path()))
+            shares = np.nan_to_num(self.exposure(*sun.path())).astype(np.float32)
+            self.day, self.tables = sun.day, [array("f", row.tobytes()) for row in shares]
         self.beam = sun.read(self.tables[0])
         self.absorbed = sun.read(self.tables[1])
         self.diffuse = sun.read(self.tables[2])

@@ -76,9 +76,9 @@ class Trend(Stateful):
         self.energies = Coarse()  # expected
         self.starts = array("I")  # POSIX seconds
         self.places = array("B")  # sector and class of light, or _EXCLUDED
-        self.bias = floats(_SECTORS)
-        self.spread = floats(_SECTORS + _LIGHTS, _FIRST_BAND)
-        self.seen = floats(_SECTORS + _LIGHTS)
+        self.bias = floats(0)  # by sector
+        self.spread = floats(0)  # by sector, then by class of light
+        self.seen = floats(0)  # likewise
         self.wavers = False  # the latest blocks all lie to one side, well out of the band
         self._begin()
 
@@ -123,9 +123,7 @@ class Trend(Stateful):
         of two peers, each moves half the way.
         """
         if self.count == 0:  # many a sensor never has a block
-            self.shares, self.implied = Coarse(_RING), Coarse(_RING)
-            self.uncertainties, self.energies = Coarse(_RING), Coarse(_RING)
-            self.starts, self.places = array("I", [0]) * _RING, array("B", [0]) * _RING
+            self._make_room()
         at = self.count % _RING
         sector = int(sun.azimuth * _SECTORS / 360) % _SECTORS
         brightness = int(clamp(math.log2(self.light / self.hours / _DIMMEST), 0, _LIGHTS - 1))
@@ -153,6 +151,13 @@ class Trend(Stateful):
         if self.count - self.cursor > delay:
             self._learn(self.cursor % _RING)
             self.cursor += 1
+
+    def _make_room(self) -> None:
+        self.shares, self.implied = Coarse(_RING), Coarse(_RING)
+        self.uncertainties, self.energies = Coarse(_RING), Coarse(_RING)
+        self.starts, self.places = array("I", [0]) * _RING, array("B", [0]) * _RING
+        self.bias, self.seen = floats(_SECTORS), floats(_SECTORS + _LIGHTS)
+        self.spread = floats(_SECTORS + _LIGHTS, _FIRST_BAND)
 
     def _learn(self, at: int) -> None:
         place = self.places[at]

@@ -5,6 +5,8 @@ from array import array
 from collections.abc import Sequence
 from typing import Any, ClassVar, Final
 
+from librt.vecs import vec
+
 from detectors.base.durations import DAY, HOUR
 from detectors.base.numbers import known, otherwise
 from detectors.base.state import Stateful, floats
@@ -62,6 +64,7 @@ class Account(Stateful):
         self.predicted = 0.0
         self.lost: dict[str, float] = {}
         self.credit = 0.0
+        self.earlier = vec[float]()  # the part of `windows` that is before today, once asked for
 
     def today(self) -> list[float]:
         """Today's columns."""
@@ -72,26 +75,30 @@ class Account(Stateful):
         """An earlier day's columns."""
         return self.days[day % _DAYS * COLUMNS : (day % _DAYS + 1) * COLUMNS].tolist()
 
-    def until_today(self, day: int, lengths: list[int]) -> list[list[float]]:
-        """The rolling columns over so many days that end with today, for rising `lengths`."""
+    def windows(self, day: int, hour_ago: float) -> list[list[float]]:
+        """The rolling columns in the last hour, today, and the 7 and 30 days that end with it."""
+        if not self.earlier:
+            self.earlier = vec[float](self._before(day, 6) + self._before(day, 29))
+        today = [self.energy + max(self.fill, self.late), self.lit, self.nominal, self.corrected]
+        week = [total + self.earlier[at] for at, total in enumerate(today)]
+        month = [total + self.earlier[ROLLING + at] for at, total in enumerate(today)]
+        return [self._since(hour_ago), today, week, month]
+
+    def _before(self, day: int, count: int) -> list[float]:
         days: list[float] = self.days.tolist()
-        energy, lit = total_energy(self.today()), self.lit
-        nominal, corrected = self.nominal, self.corrected
-        windows: list[list[float]] = []
-        for back in range(lengths[-1]):
-            if back:
-                at = (day - back) % _DAYS * COLUMNS
-                energy += days[at + ENERGY] + max(days[at + FILL], days[at + LATE])
-                lit += days[at + LIT]
-                nominal += days[at + NOMINAL]
-                corrected += days[at + CORRECTED]
-            if back + 1 == lengths[len(windows)]:
-                windows.append([energy, lit, nominal, corrected])
-        return windows
+        energy = lit = nominal = corrected = 0.0
+        for past in range(day - count, day):
+            at = past % _DAYS * COLUMNS
+            energy += days[at + ENERGY] + max(days[at + FILL], days[at + LATE])
+            lit += days[at + LIT]
+            nominal += days[at + NOMINAL]
+            corrected += days[at + CORRECTED]
+        return [energy, lit, nominal, corrected]
 
     def amend(self, day: int, column: int, amount: float) -> None:
         """Add to an earlier day."""
         self.days[day % _DAYS * COLUMNS + column] += amount
+        self.earlier = vec[float]()
 
     def turn(self, day: int, following: int) -> None:
         """File today as `day`, and begin the day `following`."""
@@ -112,7 +119,7 @@ class Account(Stateful):
         self.marks[at + NOMINAL] = self.nominal
         self.marks[at + CORRECTED] = self.corrected
 
-    def since(self, record: float) -> list[float]:
+    def _since(self, record: float) -> list[float]:
         """The rolling columns since the end of this record, or a point within the next."""
         before, after = int(record) % _MARKS * ROLLING, (int(record) + 1) % _MARKS * ROLLING
         part = record - int(record)

@@ -25,7 +25,6 @@ from detectors.results import Amendment, Day, Level, UnitStatus
 
 _LEAST_LOSS: Final = 0.05  # Wh, which rounds to something
 _WINDOWS: Final = ["1h", "today", "7d", "30d"]
-_WINDOW_DAYS: Final = [1, 7, 30]
 
 
 class Row:
@@ -159,7 +158,7 @@ def _windows(
     """The rolling columns of some accounts together, for each of `_WINDOWS`."""
     for account in accounts:
         if account not in done:
-            done[account] = [account.since(hour_ago), *account.until_today(day, _WINDOW_DAYS)]
+            done[account] = account.windows(day, hour_ago)
     if len(accounts) == 1:
         return done[accounts[0]]
     return [_summed([done[account][at] for account in accounts]) for at in range(len(_WINDOWS))]

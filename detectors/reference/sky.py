@@ -12,8 +12,9 @@ from typing import Final
 import numpy as np
 import pvlib
 
+from detectors.base.ephemeris import SOLAR_CONSTANT
 from detectors.base.numbers import NAN, clamp
-from detectors.base.sun import SOLAR_CONSTANT, Sun
+from detectors.base.sun import Sun
 
 _CLEARNESS_STEP: Final = 0.05
 _NOISE: Final = 0.04  # of one surface's reading

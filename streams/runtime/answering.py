@@ -18,16 +18,19 @@ _RATE_EVERY_S: Final = 30.0
 Said = tuple[Incident, Action]
 
 
-def unheard(store: Store, heard: Mapping[str, int], after: int = 0) -> tuple[list[Said], int]:
+def unheard_of(store: Store, heard: Mapping[str, int]) -> list[Said]:
     """The actions that are later than what each of these sites has heard, in their order.
 
-    Also returns the id up to which the store has been read. It blocks, and raises `StoreError`.
+    It blocks, and raises `StoreError`.
     """
-    heads = actions.heads(store, after)
+    return _unheard(store, heard, actions.heads_of(store, list(heard)))
+
+
+def _unheard(store: Store, heard: Mapping[str, int], heads: list[actions.Head]) -> list[Said]:
     wanted = {id: name for id, site, name in heads if id > heard.get(site, math.inf)}
     incidents = {name: store.incident(name) for name in set(wanted.values())}
     said = [(i, a) for i in incidents.values() if i for a in i.actions if a.id in wanted]
-    return sorted(said, key=lambda each: each[1].id), heads[-1][0] if heads else after
+    return sorted(said, key=lambda each: each[1].id)
 
 
 async def keep_answering(
@@ -37,12 +40,12 @@ async def keep_answering(
     rated_at, rated = -math.inf, after
     while True:
         with contextlib.suppress(StoreError):  # which the saves report
-            if await asyncio.to_thread(actions.latest_id, store) > after:
+            if heads := await asyncio.to_thread(actions.heads, store, after):
                 async with loading:
                     heard = {site: watch.answered for site, watch in engine.watches.items()}
-                    said, after = await asyncio.to_thread(unheard, store, heard, after)
-                    for incident, action in said:
+                    for incident, action in await asyncio.to_thread(_unheard, store, heard, heads):
                         engine.answer(incident, action)
+                    after = heads[-1].id
             if rated != after or time.monotonic() - rated_at >= _RATE_EVERY_S:
                 health.show_rate(*await asyncio.to_thread(actions.rate, store))
                 rated_at, rated = time.monotonic(), after

@@ -21,7 +21,7 @@ from detectors.fleet import Fleet, Site
 from detectors.results import Incident, Output
 from streams.messages import Decoder, check_behind
 from streams.reading import Reading
-from streams.runtime.answering import keep_answering, unheard
+from streams.runtime.answering import keep_answering, unheard_of
 from streams.runtime.engine import Engine
 from streams.runtime.folder import RUN_MARK, locked
 from streams.runtime.listening import Listening
@@ -38,7 +38,7 @@ T = TypeVar("T")
 
 SAVE_TICK_S: Final = 0.25
 SAVE_SHARE: Final = 0.15  # of the time, at most, goes to saves that no incident calls for
-HURRIED_SHARE: Final = 0.03  # the same while a log's backlog is being judged
+HURRIED_SHARE: Final = 0.03  # the same while sites are loaded, or a log's backlog is judged
 MAX_UNSTORED: Final = 1_000_000  # values judged since the store last answered; then intake waits
 _BATCH_SITES: Final = 100
 _SURVEY_S: Final = 5.0
@@ -192,7 +192,7 @@ class Runner(ABC):
             self.engine.add(watch)
             self._note_renames(site.id)
         heard = {site.id: w.answered for site in sites if (w := self.engine.watches.get(site.id))}
-        said, _ = await self._patiently(unheard, self.store, heard)
+        said = await self._patiently(unheard_of, self.store, heard)
         for incident, action in said:
             self.engine.answer(incident, action)
         self.sites_changed.set()
@@ -275,7 +275,8 @@ class Runner(ABC):
         engine, credit, credited_at = self.engine, 0.0, time.monotonic()
         while True:
             now = time.monotonic()
-            share = HURRIED_SHARE if self._listening.is_catching_up else SAVE_SHARE
+            hurried = self._loading.locked() or self._listening.is_catching_up
+            share = HURRIED_SHARE if hurried else SAVE_SHARE
             credit = min(credit + (now - credited_at) * share, 2 * SAVE_SHARE)
             credited_at = now
             async with self._saving:

@@ -12,7 +12,7 @@ from detectors.base.durations import DAY
 from detectors.results import CAUSES, CLOSING, SIDES, Action, Incident, Verb
 from streams.errors import InputError
 from streams.store import schema
-from streams.store.reads import Reads, closed, safe_text
+from streams.store.reads import BATCH, Reads, closed, safe_text
 
 MAX_NAME: Final = 100  # characters
 MAX_TEXT: Final = 2000
@@ -62,6 +62,14 @@ class Request(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     undoes: Annotated[
         int | None, msgspec.Meta(description="For `undo`: an action's id; else the latest.")
     ] = None
+
+
+class Head(NamedTuple):
+    """As much of an action as tells whom it is for."""
+
+    id: int
+    site: str
+    incident: str
 
 
 class Rate(NamedTuple):
@@ -122,12 +130,22 @@ def latest_id(store: Reads) -> int:
         return connection.scalar(sa.select(sa.func.max(schema.actions.c.id))) or 0
 
 
-def heads(store: Reads, after: int = 0) -> list[tuple[int, str, str]]:
-    """The id, site and incident of each later action, in their order."""
+def heads(store: Reads, after: int = 0) -> list[Head]:
+    """Those of the later actions, in their order."""
+    return _heads(store, schema.actions.c.id > after)
+
+
+def heads_of(store: Reads, sites: list[str]) -> list[Head]:
+    """Those of all actions at these sites."""
+    batches = (sites[first : first + BATCH] for first in range(0, len(sites), BATCH))
+    return [head for each in batches for head in _heads(store, schema.actions.c.site.in_(each))]
+
+
+def _heads(store: Reads, which: sa.ColumnElement[bool]) -> list[Head]:
     table = schema.actions
-    query = sa.select(table.c.id, table.c.site, table.c.incident).where(table.c.id > after)
+    query = sa.select(table.c.id, table.c.site, table.c.incident).where(which).order_by(table.c.id)
     with store.connect() as connection:
-        return [(row[0], row[1], row[2]) for row in connection.execute(query.order_by(table.c.id))]
+        return [Head(*row) for row in connection.execute(query)]
 
 
 def rate(store: Reads) -> Rate:

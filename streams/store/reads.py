@@ -17,6 +17,8 @@ from streams.store.packing import unpack, unpack_record
 
 Order = Literal["oldest", "newest", "costliest"]
 
+BATCH: Final = 5000  # names in one statement, whose parameters are limited
+
 _SEVERITIES: Final = ("info", "warning", "critical")
 _decode_incident: Final = msgspec.json.Decoder(Incident).decode
 _decode_action: Final = msgspec.json.Decoder(Action).decode
@@ -243,9 +245,10 @@ class Reads(Database):
 
     def dates(self, site: str) -> tuple[date, date] | None:
         """The first and the last date in a site's ledger."""
-        day = schema.days.c.date
-        query = sa.select(sa.func.min(day), sa.func.max(day)).where(_of(schema.days, site))
-        ((first, last),) = self._rows(query)
+        day, own = schema.days.c.date, _of(schema.days, site)
+        # Asked for both in one select, SQLite reads every row.
+        ends = (sa.select(end(day)).where(own) for end in (sa.func.min, sa.func.max))
+        ((first, last),) = self._rows(sa.select(*(end.scalar_subquery() for end in ends)))
         return None if first is None else (first, last)
 
     def records(

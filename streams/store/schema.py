@@ -97,7 +97,7 @@ actions = Table(
     metadata,
     Column("id", BigInteger, primary_key=True, autoincrement=False),
     Column("incident", Text, nullable=False, index=True),
-    Column("site", Text, nullable=False),
+    Column("site", Text, nullable=False, index=True),
     Column("verb", Text, nullable=False),
     Column("alerted_at", BigInteger),  # of the incident, when it was answered
     Column("undone", Boolean, nullable=False),

@@ -11,13 +11,12 @@ import sqlalchemy as sa
 from detectors.incidents.wording import CAUSES
 from detectors.results import CLOSING, Incident
 from streams.store import schema
-from streams.store.reads import Reads, closed, safe_text
+from streams.store.reads import BATCH, Reads, closed, safe_text
 
 State = Literal["open", "new", "acknowledged", "held", "closed", "ended"]
 
 MOST_ENDED: Final = 1000  # the latest; the rest are on their sites' pages
 
-_BATCH: Final = 5000  # a statement's parameters are limited
 _LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _DAY: Final = timedelta(days=1)
 _LOUDNESS: Final = {"critical": 0, "warning": 1, "info": 2}
@@ -75,8 +74,8 @@ def owners(store: Reads, names: set[str]) -> dict[str, Owner]:
     table, listed = schema.sites, sorted(names)
     found: dict[str, Owner] = {}
     with store.connect() as connection:
-        for start in range(0, len(listed), _BATCH):
-            own = table.c.site.in_(listed[start : start + _BATCH])
+        for start in range(0, len(listed), BATCH):
+            own = table.c.site.in_(listed[start : start + BATCH])
             described = connection.scalars(sa.select(table.c.definition).where(own))
             found |= {owner.id: owner for owner in map(_decode_owner, described)}
     return {name: found.get(name) or Owner(name) for name in listed}

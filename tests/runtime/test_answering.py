@@ -6,7 +6,7 @@ import pytest
 
 from detectors.fleet import Fleet
 from detectors.results import Output
-from streams.runtime.answering import unheard
+from streams.runtime.answering import unheard_of
 from streams.runtime.embedded.runner import Embedded
 from streams.runtime.service import serving
 from streams.runtime.watch import Watch
@@ -53,10 +53,10 @@ def test_the_gap_of_a_site_that_never_sent_can_be_dismissed(tmp_path):
     with Store.open(tmp_path, create=True) as store:
         store.write([Update("roof", Output(incidents=[gap]))])
         act(store, gap.id, DISMISS)
-        assert unheard(store, {"other": 0})[0] == []
-        (said,), _ = unheard(store, {"roof": watch.answered})
+        assert unheard_of(store, {"other": 0}) == []
+        (said,) = unheard_of(store, {"roof": watch.answered})
         watch.answer(*said)
-        assert unheard(store, {"roof": Watch.restore(SITE, watch.checkpoint()).answered})[0] == []
+        assert unheard_of(store, {"roof": Watch.restore(SITE, watch.checkpoint()).answered}) == []
     assert gap.is_firing
     assert [each.is_firing for each in watch.drain().output.incidents + watch.open_incidents()] == [
         False

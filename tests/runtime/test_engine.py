@@ -103,7 +103,7 @@ def test_a_live_site_is_stored_each_time_and_checkpointed_seldom(morning, monkey
         if update.checkpoint:
             checkpointed.append(number)
         assert rig.engine.resume_at(0, rig.offset) == checkpointed[-1] + 1
-    assert len([number for number in checkpointed if number >= 10]) == 3
+    assert len([number for number in checkpointed if number >= 12]) == 8
 
 
 def test_live_sites_take_turns_for_their_checkpoints(morning, monkeypatch):
@@ -116,9 +116,9 @@ def test_live_sites_take_turns_for_their_checkpoints(morning, monkeypatch):
             engine.feed(reading._replace(site=name), Entry(30 * minute + n, 0, reading.time))
         updates = engine.save(engine.due(100), routine=True)
         turns.append([update.site for update in updates if update.checkpoint])
-        assert engine.resume_at(0, 30 * minute + 30) >= 30 * (minute - 15)
-    assert [len(turn) for turn in turns[-30:]] == [2] * 30
-    assert sorted(name for turn in turns[-15:] for name in turn) == sorted(names)
+        assert engine.resume_at(0, 30 * minute + 30) >= 30 * (minute - 5)
+    assert [len(turn) for turn in turns[-30:]] == [6] * 30
+    assert sorted(name for turn in turns[-5:] for name in turn) == sorted(names)
 
 
 def test_a_slow_clock_is_allowed_for(morning):

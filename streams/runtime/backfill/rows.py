@@ -6,7 +6,6 @@ from typing import Any, Final, NamedTuple
 
 import msgspec
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from detectors.evaluation.history import bounds
 from detectors.fleet import Site
@@ -44,7 +43,7 @@ def prepare(store: Store, site: Site) -> None:
     with store.connect() as connection:
         connection.execute(sa.schema.CreateTable(_DAYS, if_not_exists=True))
         definition = msgspec.json.encode(site).decode()
-        _insert(connection, schema.sites, [{"site": site.id, "definition": definition}])
+        _insert(store, connection, schema.sites, [{"site": site.id, "definition": definition}])
 
 
 def ledger(store: Store, site: str) -> dict[date, Entry]:
@@ -84,7 +83,7 @@ def put_day(store: Store, site: Site, offer: Offer, seen: Entry | None) -> Fate:
             {"site": site.id, "date": offer.day, "pieces": pack(pieces)} | cover._asdict()
         ]
         for table, rows in new.items():
-            _insert(connection, table, rows)
+            _insert(store, connection, table, rows)
     return fate
 
 
@@ -92,7 +91,7 @@ def add_missing(store: Store, site: str, output: Output) -> None:
     """Add those results that the store has no version of."""
     with store.connect() as connection:
         for table, rows in _as_rows(site, output).items():
-            _insert(connection, table, rows)
+            _insert(store, connection, table, rows)
 
 
 def pieces(store: Store, site: str) -> list[Piece]:
@@ -124,7 +123,7 @@ def swap_incidents(store: Store, site: str, old: Collection[str], new: list[Inci
             connection.execute(
                 table.delete().where(table.c.id == id, table.c.as_of == schema.BACKFILLED)
             )
-        _insert(connection, table, rows)
+        _insert(store, connection, table, rows)
 
 
 def _take_turn(connection: sa.Connection, site: str) -> None:
@@ -166,8 +165,7 @@ def _marked(table: sa.Table, values: tuple[Any, ...]) -> Iterator[tuple[str, Any
         yield name, schema.BACKFILLED if name == "as_of" else value
 
 
-def _insert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
+def _insert(store: Store, connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
     """A row that is there stays as it is."""
-    dialect: Any = sqlite if connection.dialect.name == "sqlite" else postgresql
     if rows:
-        connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
+        connection.execute(store.insert(table).on_conflict_do_nothing(), rows)

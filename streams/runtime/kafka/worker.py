@@ -37,7 +37,7 @@ logger = logging.getLogger(__name__)
 _START_PATIENCE_S: Final = 30.0
 # For checkpoints before partitions may change hands; what is left is read again. Most rebalances
 # take none from this worker, and one that follows another's death must not be kept waiting.
-_REBALANCE_S: Final = 1.0
+_REBALANCE_S: Final = 0.5
 _LEAVING_S: Final = 4.0
 _PROBE_S: Final = 0.5
 _LOG_APPEND_TIME: Final = 1

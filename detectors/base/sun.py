@@ -92,9 +92,8 @@ class Sun:
 
     def path(self) -> tuple[Floats, Floats]:
         """The sun's zenith and azimuth at each step of the day, in degrees."""
-        east, north, up = np.array(
-            [(at.east, at.north, at.up) for at in self.place.path(self.day)]
-        ).T
+        points = self.place.path(self.day)
+        east, north, up = np.transpose([(point.east, point.north, point.up) for point in points])
         return np.degrees(np.arccos(np.clip(up, -1, 1))), np.degrees(np.arctan2(east, north)) % 360
 
     def noon(self) -> int:

@@ -38,7 +38,8 @@ def main():
     write_jsonl(
         folder / "later.jsonl", [r for r in readings if accepted < r.time <= NOON + 4 * HOUR]
     )
-    (folder / "lock").unlink()
+    for lock in folder.glob("*lock"):
+        lock.unlink()
 
 
 if __name__ == "__main__":

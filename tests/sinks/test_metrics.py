@@ -130,3 +130,11 @@ async def test_a_site_with_an_odd_name_and_no_reading_yet():
     text = await scrape({name: Monitor(replace(SITE, id=name), state=SiteStatus(site=name))})
     assert {s.labels["site"] for s in samples(text) if "site" in s.labels} == {name}
     assert "pvwatch_data_age_seconds" not in text
+
+
+async def test_a_name_that_looks_like_a_format_stays_text():
+    name = '100%b "%s" {site}'
+    status = replace(STATUS, units=[UnitStatus(unit=name, level="inverter", power_w=1.5e21)])
+    text = await scrape({name: Monitor(replace(SITE, id=name), state=status)})
+    (power,) = (each for each in samples(text) if each.name == "pvwatch_power_watts")
+    assert (power.labels["site"], power.labels["unit"], power.value) == (name, name, 1.5e21)

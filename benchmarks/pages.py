@@ -114,7 +114,7 @@ def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str,
     queries = {
         "a day's digest": partial(digest, store, "day", END),
         "the share dismissed": partial(actions.rate, store),
-        "a partition's actions": partial(unheard_of, store, dict.fromkeys(COPIES[::12], 2**31)),
+        "a partition's actions": partial(unheard_of, store, dict.fromkeys(COPIES[::12], 2**62)),
     }
 
     async def read(path: str) -> bytes:
@@ -138,7 +138,7 @@ async def main() -> None:
             of_each.append(requests(store, await stack.enter_async_context(client), plants))
         print(f"{'median ms, after':24}{HISTORIES[0]:4} days{HISTORIES[1]:6} days   ratio")
         for name in of_each[0]:
-            rounds = [[await seconds(each[name]) for each in of_each] for _ in range(9)]
+            rounds = [[await seconds(each[name]) for each in of_each] for _ in range(15)]
             young, old = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))
             print(f"{name:24}{young:9.0f}{old:11.0f}{old / young:8.2f}")
 

@@ -154,10 +154,9 @@ def rate(store: Reads) -> Rate:
     latest = sa.select(sa.func.max(table.c.started_at)).correlate(None).scalar_subquery()
     recent = table.c.alerted_at.is_not(None), table.c.started_at > latest - RATE_DAYS * DAY
     count = sa.select(sa.func.count()).select_from(table).where(*recent)
-    acted_on = table.c.id.in_(sa.select(schema.actions.c.incident))
     with store.connect() as connection:
         announced = connection.scalar(count) or 0
-        return Rate(announced, connection.scalar(count.where(acted_on, closed("dismiss"))) or 0)
+        return Rate(announced, connection.scalar(count.where(closed("dismiss"))) or 0)
 
 
 def _checked(request: Request, incident: Incident, id: int) -> Action:

@@ -76,6 +76,9 @@ class Database:
                 found = connection.scalar(sa.select(schema.about.c.format))
             if create and (found or 0) <= schema.FORMAT:
                 schema.metadata.create_all(connection)
+                for table in schema.metadata.sorted_tables:  # an older one may lack an index
+                    for index in table.indexes:
+                        index.create(connection, checkfirst=True)
             self.has_actions = sa.inspect(connection).has_table(schema.actions.name)
             if found is None and create:
                 connection.execute(schema.about.insert().values(format=schema.FORMAT))

@@ -196,7 +196,10 @@ class Reads(Database):
             announced = table.c.alerted_at
             query = query.where(announced.is_not(None) if alerted else announced.is_(None))
         if start is not None:
-            query = query.where(table.c.ended_at.is_(None) | (table.c.ended_at > _posix(start)))
+            lasting = table.c.ended_at.is_(None), table.c.ended_at > _posix(start)
+            # For a whole fleet each half has an index, which a planner passes over in an OR.
+            ids = sa.union_all(*(sa.select(table.c.id).where(half) for half in lasting))
+            query = query.where(table.c.id.in_(ids) if site is None else sa.or_(*lasting))
         if end is not None:
             query = query.where(table.c.started_at < _posix(end))
         first = {

@@ -85,6 +85,12 @@ incidents = Table(
     Index("incidents_by_site", "site", "started_at"),
     Index("incidents_by_start", "started_at"),
     Index(
+        "incidents_by_end",
+        "ended_at",
+        sqlite_where=text("ended_at IS NOT NULL"),
+        postgresql_where=text("ended_at IS NOT NULL"),
+    ),
+    Index(
         "incidents_open",
         "site",
         sqlite_where=text("ended_at IS NULL"),

@@ -125,8 +125,7 @@ def _in_state(store: Reads, state: State) -> tuple[sa.ColumnElement[bool], ...]:
     if state == "held":
         return table.c.ended_at.is_(None), table.c.alerted_at.is_(None), ~closed(*CLOSING)
     if state == "closed":
-        acted_on = table.c.id.in_(sa.select(schema.actions.c.incident))
-        return acted_on, table.c.ended_at.is_(None), closed(*CLOSING)
+        return table.c.ended_at.is_(None), closed(*CLOSING)
     return store.firing()
 
 

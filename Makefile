@@ -18,7 +18,7 @@ demo: .venv/.base ## watch a simulated fleet on the status page; needs only Pyth
 	$(BIN)/pvwatch demo $(ARGS)
 
 check: .venv/.dev ## run the tests that need no server, but for the slow ones
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m "not server and not slow" $(ARGS)
+	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not server and not slow" $(ARGS)
 
 test: .venv/.dev ## run the tests, on real servers
 	tests/get-servers

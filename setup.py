@@ -28,7 +28,7 @@ SOURCE_ONLY = ("physical", "fitting", "table", "wording", "conclusions")
 # Fused multiply-adds would round differently from Python. Inlining, which hidden functions allow,
 # gives nearly all that -O2 would, in much less time.
 FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-finline-functions"]
-# All is in one C file, which only the linker can share out between cores.
+# All is in one C file, which only the linker can share out between cores. It does so with make.
 GCC_FLAGS = ["-finline-small-functions", f"-flto={os.cpu_count() or 1}"]
 
 
@@ -46,9 +46,10 @@ def extensions():
         paths += sorted(path.as_posix() for path in found if path.stem not in SOURCE_ONLY)
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     compiled = mypycify(options + paths, opt_level="1", debug_level="0", group_name="pvwatch")
+    has_gcc = sys.platform == "linux" and "gcc" in compiler and shutil.which("make")
     for extension in compiled if compiler != "cl" else []:
         extension.extra_compile_args = [*extension.extra_compile_args, *FLAGS]
-        if sys.platform == "linux" and "gcc" in compiler and extension.name.endswith("__mypyc"):
+        if has_gcc and extension.name.endswith("__mypyc"):
             extension.extra_compile_args += GCC_FLAGS
             extension.extra_link_args = [*extension.extra_link_args, "-O1", *FLAGS, *GCC_FLAGS]
     return compiled

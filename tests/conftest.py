@@ -25,7 +25,13 @@ SERVERS = {
     "mosquitto",
     "chromium",
 }
-SLOW = "detectors/plants", "simulator/test_demo.py", "sources/test_any_export.py"
+SLOW = (
+    "detectors/plants",
+    "detectors/incidents/test_answers.py",
+    "runtime/test_backfill.py",
+    "simulator/test_demo.py",
+    "sources/test_any_export.py",
+)
 
 
 @pytest.hookimpl(tryfirst=True)

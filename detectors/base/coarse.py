@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Iterable
 from typing import Any, Final
 
-from librt.vecs import vec
+from librt.vecs import append, vec
 from mypy_extensions import i16
 
 from detectors.base.numbers import NAN
@@ -36,8 +36,9 @@ class Coarse(Stateful):
 
     def extend(self, values: Iterable[float]) -> None:
         """Add these at the end."""
-        if codes := [_code(value) for value in values]:
-            self.codes = vec[i16]([*self.codes, *codes])  # appending would leave room to spare
+        for value in values:
+            self.codes = append(self.codes, _code(value))
+        self.codes = self.codes[:]  # a copy has no room to spare
 
     def values(self) -> list[float]:
         """All of them."""

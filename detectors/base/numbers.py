@@ -41,8 +41,8 @@ def median(values: list[float]) -> float:
 
 def rounded(value: float, digits: int) -> float | None:
     """The value as results give it: rounded, and ``None`` where it is missing."""
-    scale = math.pow(10, digits)  # `round` is slow, as it goes through text
-    return math.floor(value * scale + 0.5) / scale if math.isfinite(value * scale) else None
+    scale = math.pow(10, digits)  # rounding to digits is slow, as it goes through text
+    return round(value * scale) / scale if math.isfinite(value * scale) else None
 
 
 def figures(**values: float) -> dict[str, float]:

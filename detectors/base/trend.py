@@ -273,5 +273,6 @@ class Trend(Stateful):
         blocks = SHORT if deep else MEDIUM
         if blocks > self.count:
             return False
-        well = sum([1 for age in range(blocks) if self.deficit(age) / depth < 1 / 2])
+        sign = 1.0 if depth > 0 else -1.0
+        well = sum([1 for age in range(blocks) if sign * self.deficit(age) < abs(depth) / 2])
         return well >= (blocks if deep else _MOSTLY * blocks)

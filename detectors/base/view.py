@@ -48,7 +48,7 @@ class Subject(Stateful):
 
     def __init__(self, key: str, name: str, index: int) -> None:
         self.key = sys.intern(key)  # in checkpoints
-        self.name = sys.intern(name)  # in incidents
+        self.name = name  # in incidents
         self.index = index  # among its like
         self.slot = 0  # among all
         self.ignored = False  # the fleet file accepts that it gives nothing
@@ -190,7 +190,7 @@ class View(Stateful):
             spec = inverter.spec
             arrays: list[fleet.Array] = list(spec.mppts) or [spec]
             for array in arrays:
-                name = spec.id if array is spec else f"{spec.id}.{array.id}"
+                name = spec.id if array is spec else sys.intern(f"{spec.id}.{array.id}")
                 unit = Unit(name, len(self.units), array, inverter)
                 self.units.append(unit)
                 inverter.units.append(unit)

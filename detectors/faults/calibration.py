@@ -103,7 +103,7 @@ class Calibration(Detector):
             trend = self.records.of(other).trend
             heard = known(other.reading.light) and not other.verdict.has(DISTRUSTED)
             votes = other is not gauge and heard and trend.calibrated
-            if votes and trend.depth(MEDIUM // 2) / own < _UNCHANGED:
+            if votes and trend.depth(MEDIUM // 2) * own < _UNCHANGED * own * own:
                 return True
         return False
 

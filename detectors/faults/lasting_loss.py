@@ -70,7 +70,7 @@ class LastingLoss(Detector):
         depth, inverter = unit.trend.depth(span), unit.inverter
         live = [other for other in inverter.units if not other.ignored]
         shared = len(live) > 1 and all(
-            findings.on(other) is None and abs(other.trend.depth(span - 1) / depth - 1) < _ALIKE
+            findings.on(other) is None and abs(other.trend.depth(span - 1) - depth) < _ALIKE * depth
             for other in live
         )
         subject: Subject = inverter if shared else unit

@@ -98,7 +98,8 @@ class Shadow(Stateful):
 
     def move(self, left: int, path: SunPath) -> None:
         """End the pass through the cell that the sun has left, and look up its new one."""
-        self.losses.extend([NAN] * (len(path.cells) - len(self.losses)))
+        if unmapped := len(path.cells) - len(self.losses):
+            self.losses.extend([NAN] * unmapped)
         if left >= 0 and self.expected > 0:
             self.passes.extend([float(left), self.actual, self.expected, self.margin])
         self.actual = self.expected = self.margin = self.here = self.near = 0.0

@@ -105,12 +105,12 @@ class Channels:
         for inverter in site.inverters:
             self._add(inverter.id, "inverter", inverter.pac0 or inverter.pdc0)
             for mppt in inverter.mppts:
-                self._add(f"{inverter.id}.{mppt.id}", "mppt", mppt.pdc0)
+                self._add(sys.intern(f"{inverter.id}.{mppt.id}"), "mppt", mppt.pdc0)
         for meter in site.meters:
             self._add(meter.id, "meter", None)
 
     def _add(self, device: str, kind: str, rating: float | None) -> None:
-        self.first[sys.intern(device)] = len(self.all)
+        self.first[device] = len(self.all)
         self.all += _of_device(device, kind, rating, len(self.all))
 
 

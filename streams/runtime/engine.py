@@ -19,10 +19,11 @@ from streams.store import Update
 
 logger = logging.getLogger(__name__)
 
-# A change in an incident is saved at once. Otherwise a site is saved no more often than this:
+# A change in an incident is saved at once. Other results are saved no more often than this:
 RESULTS_EVERY_S: Final = 5.0
-# The sites take turns, so whenever a takeover comes it judges about half of this again.
-CHECKPOINT_EVERY_S: Final = 300.0  # unless it is catching up; then with its results
+# Checkpoints go round the sites that have changed, at the pace that would reach all sites in this
+# time. So a takeover judges about half of it again, whenever it comes.
+CHECKPOINT_EVERY_S: Final = 300.0  # a site that is catching up gets one with its results
 FEW_UNHEARD: Final = 3  # more sites that have never sent are a fleet being connected, not faults
 MAX_RESULTS: Final = 4  # a monitor that holds so many is drained without waiting for its turn
 

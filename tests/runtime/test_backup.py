@@ -49,6 +49,7 @@ def dump(path):
         return list(database.iterdump())
 
 
+@pytest.mark.slow
 def test_a_folder_in_use_is_restored_and_goes_on_with_no_second_page(tmp_path, webhook):
     outage = Outage(["roof"])
     expected = replayed(outage.sites, outage.readings, tmp_path / "replay")

@@ -56,6 +56,7 @@ def told_while_another_is_reminded_of(webhook):
     return set(sent("a1", since))
 
 
+@pytest.mark.slow
 async def test_acknowledging_stops_reminders_until_it_is_taken_back_or_gets_worse(
     store, nagging, webhook
 ):

@@ -1,5 +1,6 @@
 """Connections to SQLite and PostgreSQL, and the check of the store's format."""
 
+import logging
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -131,8 +132,17 @@ def _postgresql(location: str) -> tuple[sa.Engine, str]:
     patience = {"connect_timeout": "5", "keepalives_idle": "30", "tcp_user_timeout": "30000"}
     url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
     try:
-        return sa.create_engine(url, pool_pre_ping=True), name
+        engine = sa.create_engine(url, pool_pre_ping=True)
     except ImportError:
         raise InputError(
             "PostgreSQL needs an extra: pip install '.[postgres]' in pvwatch's folder"
         ) from None
+    logging.getLogger("sqlalchemy.pool.impl.QueuePool").addFilter(_is_unexpected)
+    return engine, name
+
+
+def _is_unexpected(record: logging.LogRecord) -> bool:
+    """The pool logs a traceback if it tidies up after a lost server, which `connect` reports."""
+    from psycopg import OperationalError
+
+    return not (record.exc_info and isinstance(record.exc_info[1], OperationalError))

@@ -75,12 +75,15 @@ _SPELLINGS: Final = {
     "千瓦": "kw",
     "千瓦时": "kwh",
 }
+# Punctuation, words for degrees, and what a wrong encoding makes of ° and ², as in Â°C. Other
+# letters are kept, since 万kW is not kW.
+_NO_MEANING: Final = re.compile(r"deg(rees?)?|度|[^ -~]°|[\W_à-ÿ]")
 
 
 def _plain(unit: str) -> str:
     unit = "percent" if unit.strip() == "%" else unit
     unit = unicodedata.normalize("NFKC", unit.replace("º", "")).lower().replace("ω", "ohm")
-    unit = re.sub(r"deg(rees?)?|[\W_]", "", unit)
+    unit = _NO_MEANING.sub("", unit)
     return _SPELLINGS.get(unit, unit)
 
 

@@ -1,5 +1,6 @@
 """All that can be checked of the files in deploy/ without a container engine."""
 
+import contextlib
 import json
 import os
 import re
@@ -26,18 +27,25 @@ def check(*command, **options):
     return result.stdout + result.stderr
 
 
+def compose_program():
+    for program in ["docker", "compose"], [ROOT / ".tools/compose/bin/docker-compose"]:
+        with contextlib.suppress(OSError):
+            if subprocess.run([*program, "version"], capture_output=True).returncode == 0:
+                return program
+    unavailable("Docker Compose is missing: install it, or micromamba for tests/get-servers")
+
+
 def compose(secrets):
-    if not (BIN / "docker-compose").exists():
-        unavailable("PyPI's compose-go is missing; it runs on x86-64 Linux only")
-    command = [BIN / "docker-compose", "-f", DEPLOY / "compose.yml", "--env-file", os.devnull]
+    command = [*compose_program(), "-f", DEPLOY / "compose.yml", "--env-file", os.devnull]
     command += ["--profile", "simulator", "config", "--format", "json"]
-    return subprocess.run(command, capture_output=True, text=True, env=secrets)
+    kept = {name: os.environ[name] for name in os.environ.keys() & {"PATH", "HOME"}}
+    return subprocess.run(command, capture_output=True, text=True, env=kept | secrets)
 
 
 @pytest.fixture(scope="module")
 def services():
     result = compose(SECRETS)
-    assert result.stdout, result.stderr  # compose-go's launcher exits with 0 whatever happens
+    assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)["services"]
 
 
@@ -98,7 +106,7 @@ def test_compose_pins_watches_and_keeps_each_service(services):
 @pytest.mark.parametrize("secret", SECRETS)
 def test_compose_has_no_default_secret(secret):
     result = compose({name: value for name, value in SECRETS.items() if name != secret})
-    assert result.stdout == ""
+    assert result.returncode != 0
     assert f"required variable {secret}" in result.stderr
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, Final
 
 from librt.vecs import append, vec
-from mypy_extensions import i16
+from mypy_extensions import i16, mypyc_attr
 
 from detectors.base.numbers import NAN
 from detectors.base.state import Stateful, from_bytes, to_bytes
@@ -18,6 +18,7 @@ _LEAST: Final = 1e-14
 _MOST: Final = 1e14
 
 
+@mypyc_attr(acyclic=True)
 class Coarse(Stateful):
     """Numbers that are not negative, or are missing, kept by their logarithms to within 0.05%."""
 

@@ -6,12 +6,15 @@ about what 100 W/m² gives. A stage that runs before a record's writer sees the 
 
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.numbers import NAN
 from detectors.base.state import Stateful
 
 # Written by `quality`
 
 
+@mypyc_attr(acyclic=True)
 class UnitReading(Stateful):
     """What is believed of a unit's measurements."""
 
@@ -34,6 +37,7 @@ class UnitReading(Stateful):
         return NAN if self.inferred else self.power
 
 
+@mypyc_attr(acyclic=True)
 class InverterReading(Stateful):
     """What is believed of an inverter's measurements."""
 
@@ -64,6 +68,7 @@ class InverterReading(Stateful):
         return any(energy > 0 for _, energy in self.filled)
 
 
+@mypyc_attr(acyclic=True)
 class Traits(Stateful):
     """What kind of inverter it is, as the fleet file states it or its readings have shown."""
 
@@ -88,6 +93,7 @@ class Traits(Stateful):
         return self.veiled or self.clock_offset != 0
 
 
+@mypyc_attr(acyclic=True)
 class GaugeReading:
     """What is believed of one irradiance channel."""
 
@@ -98,6 +104,7 @@ class GaugeReading:
         self.light = NAN
 
 
+@mypyc_attr(acyclic=True)
 class SensorReading:
     """What is believed of a sensor's other channels."""
 
@@ -138,6 +145,7 @@ class Weather(Stateful):
 # Written by `reference`
 
 
+@mypyc_attr(acyclic=True)
 class Nameplate(Stateful):
     """What a unit is, as the fleet file states it or the survey has found it."""
 
@@ -157,6 +165,7 @@ class Nameplate(Stateful):
         self.revision = 0  # rises when what was learned against the rating no longer holds
 
 
+@mypyc_attr(acyclic=True)
 class Expectation(Stateful):
     """What a unit should give, and how it compares."""
 
@@ -184,6 +193,7 @@ class Expectation(Stateful):
         self.reasons = 0  # the bits of `results.Reason`
 
 
+@mypyc_attr(acyclic=True)
 class InverterExpectation(Stateful):
     """The same for an inverter, as AC."""
 
@@ -196,6 +206,7 @@ class InverterExpectation(Stateful):
         self.minimum = NAN
 
 
+@mypyc_attr(acyclic=True)
 class Operation(Stateful):
     """How an inverter has been running, and what is usual for it."""
 
@@ -222,6 +233,7 @@ class Operation(Stateful):
         self.flat_for = 0  # seconds for which its output has kept one level
 
 
+@mypyc_attr(acyclic=True)
 class Comparison:
     """An irradiance channel, in the terms of the plane that it is held against."""
 
@@ -253,6 +265,7 @@ UNHEALTHY: Final = ABSENT | MISTRACKED | REDUCED | SHADED | COVERED | LIMITED | 
 NOTHING: Final[frozenset[str]] = frozenset()
 
 
+@mypyc_attr(acyclic=True)
 class Verdict:
     """What ails a device. It is all that a detector learns of the other detectors."""
 

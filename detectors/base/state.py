@@ -8,10 +8,13 @@ import sys
 from array import array
 from typing import Any, ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 _BIG_ENDIAN: Final = sys.byteorder == "big"
 _ABSENT: Final = object()
 
 
+@mypyc_attr(acyclic=True)
 class Stateful:
     """Something whose `KEPT` attributes carry over from one frame to the next."""
 

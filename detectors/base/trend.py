@@ -10,6 +10,8 @@ import math
 from array import array
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.coarse import Coarse
 from detectors.base.durations import HOUR
 from detectors.base.numbers import NAN, clamp, median, otherwise, toward
@@ -48,14 +50,26 @@ _MOSTLY: Final = 0.75  # of MEDIUM blocks must show the end of a slighter one
 _TINY: Final = 0.01  # keeps a ratio above zero
 _EXCLUDED: Final = 255
 
+# Where each part of `Trend.blocks` begins. Each has a number for every place in the ring.
+_SHARE: Final = 0  # of what was expected
+_IMPLIED: Final = _RING  # the baseline that the block alone suggests
+_UNCERTAINTY: Final = 2 * _RING
+_ENERGY: Final = 3 * _RING  # expected
+# And each part of `Trend.bands`. The last two go on after the sectors, by class of light.
+_BUCKETS: Final = _SECTORS + _LIGHTS
+_BIAS: Final = 0
+_SPREAD: Final = _SECTORS
+_SEEN: Final = _SECTORS + _BUCKETS
 
+
+@mypyc_attr(acyclic=True)
 class Trend(Stateful):
     """A ring of blocks. A block's `age` is 0 for the latest."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "baseline", "count", "cursor", "learned", "shares", "implied", "uncertainties",
-        "energies", "starts", "places", "bias", "spread", "seen", "actual", "nominal", "uncertain",
-        "light", "hours", "start", "wavers", "high", "high_blocks", "progress", "closed_at",
+        "baseline", "count", "cursor", "learned", "blocks", "starts", "places", "bands", "actual",
+        "nominal", "uncertain", "light", "hours", "start", "wavers", "high", "high_blocks",
+        "progress", "closed_at",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -70,15 +84,10 @@ class Trend(Stateful):
         self.closed_at = 0  # when the latest block was filed
         self.cursor = 0  # blocks before it have had their turn to be learned
         self.learned = 0
-        self.shares = Coarse()  # of what was expected
-        self.implied = Coarse()  # the baseline that each block alone suggests
-        self.uncertainties = Coarse()
-        self.energies = Coarse()  # expected
+        self.blocks = Coarse()
         self.starts = array("I")  # POSIX seconds
         self.places = array("B")  # sector and class of light, or _EXCLUDED
-        self.bias = floats(0)  # by sector
-        self.spread = floats(0)  # by sector, then by class of light
-        self.seen = floats(0)  # likewise
+        self.bands = floats(0)
         self.wavers = False  # the latest blocks all lie to one side, well out of the band
         self._begin()
 
@@ -128,10 +137,10 @@ class Trend(Stateful):
         sector = int(sun.azimuth * _SECTORS / 360) % _SECTORS
         brightness = int(clamp(math.log2(self.light / self.hours / _DIMMEST), 0, _LIGHTS - 1))
         share = self.actual / (self.nominal * self.baseline)
-        self.shares[at] = share
-        self.implied[at] = self.baseline * math.pow(max(share, _TINY), own_share)
-        self.uncertainties[at] = self.uncertain / self.nominal
-        self.energies[at] = self.nominal * self.baseline
+        self.blocks[_SHARE + at] = share
+        self.blocks[_IMPLIED + at] = self.baseline * math.pow(max(share, _TINY), own_share)
+        self.blocks[_UNCERTAINTY + at] = self.uncertain / self.nominal
+        self.blocks[_ENERGY + at] = self.nominal * self.baseline
         self.starts[at] = self.start
         self.places[at] = _EXCLUDED if excluded else sector * _LIGHTS + brightness
         self.count += 1
@@ -143,8 +152,9 @@ class Trend(Stateful):
             return
         if sun.elevation > _HIGH_SUN and not excluded:
             self.high_blocks = min(self.high_blocks + 1, MEDIUM)
-            high = otherwise(self.high, self.implied[at])
-            step = clamp(self.implied[at] - high, -_MOST_STEP, _MOST_STEP)
+            implied = self.blocks[_IMPLIED + at]
+            high = otherwise(self.high, implied)
+            step = clamp(implied - high, -_MOST_STEP, _MOST_STEP)
             self.high = high + step / self.high_blocks
         self.wavers = self.shows(_FEW, 1, _WAVER, 1) or self.shows(_FEW, 1, -_WAVER, 1)
         delay = min(self.learned, _RING - 1) if self.grown else SHORT + 1
@@ -153,34 +163,34 @@ class Trend(Stateful):
             self.cursor += 1
 
     def _make_room(self) -> None:
-        self.shares, self.implied = Coarse(_RING), Coarse(_RING)
-        self.uncertainties, self.energies = Coarse(_RING), Coarse(_RING)
+        self.blocks = Coarse(_ENERGY + _RING)
         self.starts, self.places = array("I", [0]) * _RING, array("B", [0]) * _RING
-        self.bias, self.seen = floats(_SECTORS), floats(_SECTORS + _LIGHTS)
-        self.spread = floats(_SECTORS + _LIGHTS, _FIRST_BAND)
+        self.bands = floats(_SECTORS) + floats(_BUCKETS, _FIRST_BAND) + floats(_BUCKETS)
 
     def _learn(self, at: int) -> None:
         place = self.places[at]
         if place == _EXCLUDED:
             return
-        sector = place // _LIGHTS
+        bands, sector = self.bands, place // _LIGHTS
+        bias = bands[_BIAS + sector]
         reach = _REACH * self._band(at)
         self.learned += 1
-        step = self.implied[at] / self.baseline - 1
+        step = self.blocks[_IMPLIED + at] / self.baseline - 1
         step = clamp(step, -reach, reach) if abs(step) < _OUTLIER * reach else 0.0
         self.baseline *= 1 + step / min(self.learned, _MEMORY)
-        error = clamp(-step - self.bias[sector], -reach, reach)
-        miss = min(abs(1 - self.shares[at] - self.bias[sector]), _OUTLIER / 2 * reach)
+        error = clamp(-step - bias, -reach, reach)
+        miss = min(abs(1 - self.blocks[_SHARE + at] - bias), _OUTLIER / 2 * reach)
         for bucket in (sector, _SECTORS + place % _LIGHTS):
-            self.seen[bucket] = min(self.seen[bucket] + 1, _BAND_MEMORY)
-            rate = 1 / (self.seen[bucket] + 1)
-            self.spread[bucket] = toward(self.spread[bucket], _SIGMA * miss, rate)
-        bias = self.bias[sector] + error / (self.seen[sector] + _BIAS_PRIOR)
-        self.bias[sector] = clamp(bias, -_MOST_BIAS, _MOST_BIAS)
+            bands[_SEEN + bucket] = min(bands[_SEEN + bucket] + 1, _BAND_MEMORY)
+            rate = 1 / (bands[_SEEN + bucket] + 1)
+            bands[_SPREAD + bucket] = toward(bands[_SPREAD + bucket], _SIGMA * miss, rate)
+        bias += error / (bands[_SEEN + sector] + _BIAS_PRIOR)
+        bands[_BIAS + sector] = clamp(bias, -_MOST_BIAS, _MOST_BIAS)
 
     def adopt(self, blocks: int) -> None:
         """Make the latest blocks the baseline: at the start, or after a repair."""
-        self.baseline = max(median([self.implied[self._at(age)] for age in range(blocks)]), _TINY)
+        implied = [self.blocks[_IMPLIED + self._at(age)] for age in range(blocks)]
+        self.baseline = max(median(implied), _TINY)
         self.high, self.high_blocks = NAN, 0
         self.cursor = self.count
         self.learned = _CALIBRATION
@@ -198,15 +208,17 @@ class Trend(Stateful):
 
     def _band(self, at: int) -> float:
         place = self.places[at]
-        learned = max(self.spread[place // _LIGHTS], self.spread[_SECTORS + place % _LIGHTS])
-        stated = self.uncertainties[at] * (_LEARNED_AWAY if self.grown else 1.0)
+        sector, light = place // _LIGHTS, _SECTORS + place % _LIGHTS
+        learned = max(self.bands[_SPREAD + sector], self.bands[_SPREAD + light])
+        stated = self.blocks[_UNCERTAINTY + at] * (_LEARNED_AWAY if self.grown else 1.0)
         return max(learned, stated, _LEAST_BAND)
 
     def deficit(self, age: int) -> float:
         """The share that a block lacks, beyond what is usual at its sun position."""
         at = self._at(age)
         place = self.places[at]
-        return 1 - self.shares[at] - (0.0 if place == _EXCLUDED else self.bias[place // _LIGHTS])
+        usual = 0.0 if place == _EXCLUDED else self.bands[_BIAS + place // _LIGHTS]
+        return 1 - self.blocks[_SHARE + at] - usual
 
     def shows(self, blocks: int, share: float, least: float, bands: float) -> bool:
         """Whether `share` of the latest blocks lack `least` and lie that many bands out.
@@ -257,14 +269,14 @@ class Trend(Stateful):
 
     def energy(self, blocks: int) -> float:
         """What was expected of the latest blocks."""
-        return sum([self.energies[self._at(age)] for age in range(blocks)], 0.0)
+        return sum([self.blocks[_ENERGY + self._at(age)] for age in range(blocks)], 0.0)
 
     def lacked(self, blocks: int) -> float:
         """The energy that the latest blocks lack, without those of an earlier finding."""
         total = 0.0
         for age in range(min(blocks, self.count)):
             if self.places[self._at(age)] != _EXCLUDED:
-                total += self.deficit(age) * self.energies[self._at(age)]
+                total += self.deficit(age) * self.blocks[_ENERGY + self._at(age)]
         return max(total, 0.0)
 
     def recovered(self, depth: float) -> bool:

@@ -53,7 +53,7 @@ class Subject(Stateful):
         self.slot = 0  # among all
         self.ignored = False  # the fleet file accepts that it gives nothing
         self.units: list[Unit] = []  # whose output depends on it
-        self.parts: list[Subject] = []  # all that it contains
+        self.parts: tuple[Subject, ...] = ()  # all that it contains
         self.verdict = Verdict()
 
 
@@ -81,6 +81,9 @@ class Plane(Stateful):
         self.light = 0.0  # the best estimate of all
 
 
+_UNPLACED: Final = Plane(Face(0, 180), False)  # until `reference` has sorted the units
+
+
 class Unit(Subject):
     """An MPPT, or an inverter that reports AC only."""
 
@@ -96,7 +99,7 @@ class Unit(Subject):
         self.units = [self]
         self.reading = UnitReading()
         self.nameplate = Nameplate(spec.pdc0 or NAN)
-        self.plane = Plane(Face(0, 180), False)
+        self.plane = _UNPLACED
         self.expectation = Expectation()
         self.trend = Trend()  # of its output against `expectation.nominal`
 
@@ -194,9 +197,9 @@ class View(Stateful):
                 unit = Unit(name, len(self.units), array, inverter)
                 self.units.append(unit)
                 inverter.units.append(unit)
-                inverter.parts.append(unit)
+            inverter.parts = tuple(inverter.units)
         self.site.units = self.units
-        self.site.parts = [*self.inverters, *self.units]
+        self.site.parts = (*self.inverters, *self.units)
         self.site.ignored = all(inverter.ignored for inverter in self.inverters)
         for subject in [self.site, *self.site.parts, *self.sensors, *self.gauges]:
             subject.slot = len(self.subjects)

@@ -11,6 +11,8 @@ the longer it lasts the more they must show to be let off; but it is a guess, an
 
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.detector import Detector, Finding, Findings
 from detectors.base.durations import DAY, HOUR, MINUTE
 from detectors.base.numbers import known, otherwise
@@ -49,6 +51,7 @@ _WEAR_WORKING: Final = 0.2  # how much slower it runs out for one that gives som
 _WEAR_BYPASSED: Final = 0.035  # and for one whose voltage does not rule snow out
 
 
+@mypyc_attr(acyclic=True)
 class Cover(Stateful):
     """The snow on one unit."""
 

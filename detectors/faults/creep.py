@@ -5,6 +5,8 @@ So this one follows nothing. It holds the last sunny days against the best that 
 
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.detector import Detector, Findings
 from detectors.base.numbers import NAN, known, median, otherwise
 from detectors.base.records import DIMMED, DISTRUSTED, REDUCED
@@ -25,6 +27,7 @@ _FEWEST_PEERS: Final = 3  # among fewer, a shadow that leaves one peer in spring
 _SURE: Final = 0.03  # the uncertainty of stated peers
 
 
+@mypyc_attr(acyclic=True)
 class Level(Stateful):
     """One subject's output over its reference, day by day."""
 

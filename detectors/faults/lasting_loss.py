@@ -5,6 +5,8 @@ The deeper a loss, the fewer blocks of its unit's trend it takes to show.
 
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.detector import Detector, Finding, Findings
 from detectors.base.numbers import figures, known, median, otherwise
 from detectors.base.state import Stateful
@@ -34,6 +36,7 @@ _STRINGS: Final = 6  # on an input, at most, where that is not stated
 _WHOLE_STRING: Final = 0.7  # of one string's share
 
 
+@mypyc_attr(acyclic=True)
 class Blocks(Stateful):
     """How far one unit's trend has been read."""
 

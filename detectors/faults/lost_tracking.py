@@ -6,6 +6,8 @@ stuck tracker steps to one voltage and stays, with at least the current that is 
 
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.detector import Detector, Findings
 from detectors.base.durations import HOUR, MINUTE
 from detectors.base.numbers import clamp, known, otherwise, ratio
@@ -27,6 +29,7 @@ _LEAST_SUN: Final = 12.0  # degrees; under it, rows step into each other's shado
 _LEAST_POWER: Final = 0.06  # normalised; below it, real trackers wander
 
 
+@mypyc_attr(acyclic=True)
 class Track(Stateful):
     """Where one tracker has been."""
 

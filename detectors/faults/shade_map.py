@@ -3,6 +3,8 @@
 from array import array
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.coarse import Coarse
 from detectors.base.numbers import NAN, clamp, known, otherwise, toward
 from detectors.base.state import Stateful, floats
@@ -55,6 +57,7 @@ class SunPath(Stateful):
         return (column + 0.5) * STEP, (row + 0.5) * STEP
 
 
+@mypyc_attr(acyclic=True)
 class Shadow(Stateful):
     """The share of output lost in each cell, and whether that loss comes back day after day.
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Final
 
 from librt.vecs import vec
+from mypy_extensions import mypyc_attr
 
 from detectors.base.durations import DAY, HOUR
 from detectors.base.numbers import known, otherwise
@@ -29,10 +30,13 @@ ROLLING: Final = 4  # the first columns are kept for the last hour too
 RECORD_SECONDS: Final = 300
 
 _DAYS: Final = BACKLOG_DAYS + 1
+_WEEK: Final = 7
+_MONTH: Final = 30
 _MARKS: Final = HOUR // RECORD_SECONDS + 1
 _MOST_SPANS: Final = 800  # a day of every other minute
 
 
+@mypyc_attr(acyclic=True)
 class Account(Stateful):
     """Energy and losses: today's, and a ring of the days before."""
 
@@ -78,22 +82,22 @@ class Account(Stateful):
     def windows(self, day: int, hour_ago: float) -> list[list[float]]:
         """The rolling columns in the last hour, today, and the 7 and 30 days that end with it."""
         if not self.earlier:
-            self.earlier = vec[float](self._before(day, 6) + self._before(day, 29))
-        today = [self.energy + max(self.fill, self.late), self.lit, self.nominal, self.corrected]
+            self.earlier = self._before(day)
+        today = [total_energy(self.today()), self.lit, self.nominal, self.corrected]
         week = [total + self.earlier[at] for at, total in enumerate(today)]
         month = [total + self.earlier[ROLLING + at] for at, total in enumerate(today)]
         return [self._since(hour_ago), today, week, month]
 
-    def _before(self, day: int, count: int) -> list[float]:
-        days: list[float] = self.days.tolist()
-        energy = lit = nominal = corrected = 0.0
-        for past in range(day - count, day):
-            at = past % _DAYS * COLUMNS
-            energy += days[at + ENERGY] + max(days[at + FILL], days[at + LATE])
-            lit += days[at + LIT]
-            nominal += days[at + NOMINAL]
-            corrected += days[at + CORRECTED]
-        return [energy, lit, nominal, corrected]
+    def _before(self, day: int) -> vec[float]:
+        """The rolling columns of the week and of the month, without the day that ends them."""
+        sums = vec[float]([0.0] * (2 * ROLLING))
+        for age in range(1, _MONTH):
+            past = self.past(day - age)
+            past[ENERGY] = total_energy(past)
+            for column in range(ROLLING):
+                sums[column] += past[column] if age < _WEEK else 0.0
+                sums[ROLLING + column] += past[column]
+        return sums
 
     def amend(self, day: int, column: int, amount: float) -> None:
         """Add to an earlier day."""

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, Final
 
 from librt.vecs import vec
+from mypy_extensions import mypyc_attr
 
 from detectors.base.numbers import NAN, known, ratio
 from detectors.base.state import Stateful
@@ -60,6 +61,7 @@ class Means(Stateful):
             mean.load(saved.get(name, {}))
 
 
+@mypyc_attr(acyclic=True)
 class Tally(Stateful):
     """One row of the current `Record`."""
 

@@ -85,13 +85,13 @@ def _history(inverter: State) -> State:
 
 
 def _trend(old: State) -> State:
-    rings = {
-        "shares": _coarse(1 - deficit for deficit in from_bytes("f", old["deficits"])),
-        "implied": _coarse(from_bytes("f", old["implied"])),
-        "uncertainties": _coarse(from_bytes("f", old["doubts"])),
-        "energies": _coarse(from_bytes("f", old["energies"])),
+    shares = [1 - deficit for deficit in from_bytes("f", old["deficits"])]
+    others = from_bytes("f", old["implied"] + old["doubts"] + old["energies"])
+    joined = {
+        "blocks": _coarse([*shares, *others]),
+        "bands": old["bias"] + old["spread"] + old["seen"],
     }
-    return old | rings | _pick(old, "baseline=normal nominal=fair uncertain=doubt")
+    return old | joined | _pick(old, "baseline=normal nominal=fair uncertain=doubt")
 
 
 def _shadow(old: State) -> State:

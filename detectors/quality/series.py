@@ -2,10 +2,13 @@
 
 from typing import ClassVar
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.numbers import NAN
 from detectors.base.state import Stateful
 
 
+@mypyc_attr(acyclic=True)
 class Series(Stateful):
     """A channel's latest believed value, and for how long what it sends has stood still."""
 

@@ -7,6 +7,8 @@ steadier relative yield than the whole field does. Which they are is learned fro
 from bisect import insort
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.durations import MINUTE
 from detectors.base.numbers import NAN, otherwise, ratio, toward
 from detectors.base.state import Stateful, floats
@@ -22,6 +24,7 @@ _LARGEST_MISS: Final = 0.2  # more is a fault, and says nothing of nearness
 _LEAST_LIGHT: Final = 200.0  # W/m²
 
 
+@mypyc_attr(acyclic=True)
 class Neighbours(Stateful):
     """One unit's candidates."""
 

@@ -84,7 +84,7 @@ class Reference(Stateful):
 
     def load(self, saved: dict[str, Any]) -> None:
         view, stated = self.view, saved["stated"]
-        self.edited = [u for u in view.units if stated.get(u.name, _stated(u)) != _stated(u)]
+        self.edited = [u for u in view.units if u.name in stated and stated[u.name] != _stated(u)]
         for unit in self.edited:
             self.survey.restate(unit)
         super().load(saved)

@@ -3,6 +3,8 @@
 import math
 from typing import ClassVar, Final
 
+from mypy_extensions import mypyc_attr
+
 from detectors.base.numbers import NAN, clamp, known, median, otherwise, toward
 from detectors.base.records import LIMITED
 from detectors.base.state import Stateful
@@ -25,6 +27,7 @@ _WEATHER_STEP: Final = 0.03  # the most that it follows in that time
 _WEATHER_RANGE: Final = 0.15  # 40 K either way
 
 
+@mypyc_attr(acyclic=True)
 class Usual(Stateful):
     """One unit's usual voltage."""
 

@@ -52,6 +52,8 @@ class _Plan(NamedTuple):
     order: NDArray[np.intp]  # the inverters' rows, then the others
     dropped: NDArray[np.uint32]  # bits of each value, in that order
     half: NDArray[np.uint32]  # of its last bit that is kept
+    stored: NDArray[np.intp]  # places in that order: the first of each kind, then the rest
+    leading: int  # the bytes of those first rows
 
 
 def pack(value: object) -> bytes:
@@ -72,49 +74,59 @@ def layout(units: tuple[str, ...]) -> tuple[int, str]:
 
 
 def pack_record(record: Record) -> bytes:
-    """A record without its site, end and unit names. Its measurements may be rounded.
-
-    Like units have like values, so putting the same byte of each unit's row side by side gives
-    runs that compress.
-    """
+    """A record without its site, end and unit names. Its measurements may be rounded."""
     seconds, *weather = _site_fields(record)
-    rows = record.values
     if len(record.units) > _FEW_UNITS:
-        seconds, rows = seconds | _COMPACT, _to_steps(rows, record.units)
-    columns = np.frombuffer(rows, np.uint8).reshape(-1, _ROW_BYTES).T
+        seconds, body = seconds | _COMPACT, _to_steps(record.values, record.units)
+    else:
+        body = _to_columns(record.values)
     # Small tables: setting up zlib's usual ones takes longer than compressing a record.
     deflate = zlib.compressobj(1, wbits=-12, memLevel=5, strategy=zlib.Z_RLE)
-    return _HEAD.pack(seconds, *weather) + deflate.compress(columns.tobytes()) + deflate.flush()
+    return _HEAD.pack(seconds, *weather) + deflate.compress(body) + deflate.flush()
 
 
 def unpack_record(site: str, end: int, units: tuple[str, ...], packed: bytes) -> Record:
     """The inverse of `pack_record`, but for its rounding."""
     seconds, *weather = _HEAD.unpack_from(packed)
-    columns = np.frombuffer(zlib.decompress(packed[_HEAD.size :], wbits=-15), np.uint8)
-    rows = columns.reshape(_ROW_BYTES, -1).T.tobytes()
+    body = zlib.decompress(packed[_HEAD.size :], wbits=-15)
     return Record(
         site=site,
         end=end,
         units=units,
-        values=_from_steps(rows, units) if seconds & _COMPACT else rows,
+        values=_from_steps(body, units) if seconds & _COMPACT else _to_rows(body),
         **dict(zip(_SITE_FIELDS, (seconds & ~_COMPACT, *weather), strict=True)),
     )
 
 
+def _to_columns(rows: bytes) -> bytes:
+    """Like units have like values, so the same byte of each row, side by side, gives runs."""
+    return np.frombuffer(rows, np.uint8).reshape(-1, _ROW_BYTES).T.tobytes()
+
+
+def _to_rows(columns: bytes) -> bytes:
+    return np.frombuffer(columns, np.uint8).reshape(_ROW_BYTES, -1).T.tobytes()
+
+
 def _to_steps(values: bytes, units: tuple[str, ...]) -> bytes:
-    """Each rounded value's step from that of the like unit before it, with the sign in bit 0."""
+    """Each rounded value's step from that of the like unit before it, with the sign in bit 0.
+
+    The first row of each kind stays whole, as its long steps would break every run.
+    """
     plan, bits = _plan(units), np.frombuffer(values, "<u4").reshape(len(units), -1)
     rounded = (bits.take(plan.order, axis=0) + plan.half) >> plan.dropped
     rounded[1:] -= rounded[:-1].copy()
     steps = rounded.view(np.int32)
-    folded: NDArray[np.int32] = (steps << 1) ^ (steps >> 31)
-    return folded.astype("<i4", copy=False).tobytes()
+    folded: NDArray[np.int32] = ((steps << 1) ^ (steps >> 31)).astype("<i4", copy=False)
+    rows = folded.take(plan.stored, axis=0).tobytes()
+    return rows[: plan.leading] + _to_columns(rows[plan.leading :])
 
 
 def _from_steps(packed: bytes, units: tuple[str, ...]) -> bytes:
-    folded = np.frombuffer(packed, "<u4").reshape(len(units), -1)
+    plan = _plan(units)
+    rows = packed[: plan.leading] + _to_rows(packed[plan.leading :])
+    folded, bits = np.empty_like(plan.dropped), np.empty_like(plan.dropped)
+    folded[plan.stored] = np.frombuffer(rows, "<u4").reshape(len(units), -1)
     steps = (folded >> 1) ^ -(folded & 1)
-    plan, bits = _plan(units), np.empty_like(folded)
     bits[plan.order] = steps.cumsum(axis=0, dtype=np.uint32) << plan.dropped
     return bits.tobytes()
 
@@ -128,4 +140,6 @@ def _plan(units: tuple[str, ...]) -> _Plan:
     # An inverter's power stays exact: the report takes what the ledger has beyond it for a gap's.
     dropped[: dotted.count(False), RECORD_FIELDS.index("power")] = 0
     half = (2**dropped // 2).astype(np.uint32)
-    return _Plan(np.argsort(dotted, kind="stable"), dropped, half)
+    later = [place not in (0, dotted.count(False)) for place in range(len(units))]
+    order, stored = np.argsort(dotted, kind="stable"), np.argsort(later, kind="stable")
+    return _Plan(order, dropped, half, stored, later.count(False) * _ROW_BYTES)

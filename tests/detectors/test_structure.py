@@ -1,6 +1,8 @@
 """The shape of the package: which way imports point, and who writes what."""
 
 import ast
+import gc
+import re
 import sys
 from collections import defaultdict
 from pathlib import Path
@@ -71,3 +73,28 @@ def test_a_field_has_one_writer(monkeypatch):
     assert len(writers) > 500
     shared = {(type(kept[at]).__name__, name) for (at, name), by in writers.items() if len(by) > 1}
     assert shared == set()
+
+
+def test_what_is_declared_acyclic_holds_only_plain_data_and_its_like():
+    """Compiled, the garbage collector does not see these, so a cycle through one would leak."""
+    declared = {
+        (f"detectors.{path.parent.name}.{path.stem}", name)
+        for path in ROOT.rglob("*.py")
+        for name in re.findall(r"acyclic=True\)\nclass (\w+)", path.read_text())
+    }
+
+    def kind(thing):
+        return type(thing).__module__, type(thing).__name__
+
+    def parts(thing):
+        for part in gc.get_referents(thing):
+            if not isinstance(part, type):
+                yield part
+                yield from parts(part)  # a cycle ends in a RecursionError
+
+    run = Run(*eventful(1800))
+    leaves = [thing for thing in gc.get_objects() if kind(thing) in declared]
+    assert run.monitor.closed_until
+    assert {name for _, name in declared - set(map(kind, leaves))} == {"Stateful"}
+    held = {kind(part) for leaf in leaves for part in parts(leaf)}
+    assert {each for each in held if each[0].startswith("detectors")} <= declared

@@ -12,10 +12,10 @@ from tests.runtime.rig import DAY, NOON
 
 EXACT = [RECORD_FIELDS.index(name) for name in ("coverage", "poa", "r_iso", "reasons", "cause")]
 STORED = (
-    "2c0100800000003f0000003f0000003f0000003f0000003f0000003f0000003f0000003f0000003f0000003f35c1"
-    "bf0d01611c00d0f77d77fe24149748509e8a2da8c4065a9b3822b182118ca07323e89456b0c14fe3de23f0aed433"
-    "2e170482d5f57bec259a238bd1a0d40984e6b17f35454220d8acdb5391a83f7ae3b2c8fe364ffd5159649d40686f"
-    "cbf69413423519f64b9d40a877b3c7392784dd7631ad7402e1301fdccf39f901"
+    "2c0100800000003f0000003f0000003f0000003f0000003f0000003f0000003f0000003f0000003f0000003f2dc1"
+    "bb0d82500086d1ef3e00132c484cc4122add422ac306b66ec22324aee0088e40e71dc1ced215dce057e23d87bf0e"
+    "3cd0f7c0406221b54018283c508db4057019f52a27e96aba1ca4b3918ee6ede1e141da1bad402a8d6a9032031415"
+    "138bc327a1a7ce88e6a763d10447c5daf1d3903ba25bb0c026256a670b9cb644bbbbe50b"
 )
 
 
@@ -52,7 +52,7 @@ def test_rounding_keeps_the_energy_and_a_record_small(records):
         np.array([table(r)[:, 0] for r in rs]) for rs in (records, map(stored, records))
     )
     assert after.sum(axis=0, dtype=float) == pytest.approx(before.sum(axis=0, dtype=float), 5e-5)
-    assert np.mean([len(pack_record(record)) for record in records]) < 360
+    assert np.mean([len(pack_record(record)) for record in records]) < 325
 
 
 def test_new_names_keep_their_rows(records):

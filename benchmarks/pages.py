@@ -1,12 +1,14 @@
-"""Time the pages and queries on a large fleet as its store ages: python benchmarks/pages.py
+"""Time the pages and queries on a large fleet as its store ages: python -m benchmarks.pages
 
 The store holds 10,000 small simulated sites, and one of 2,000 MPPTs. The small ones are copies of
 one site's results. One in ten has an open alert, half of them acknowledged, and every other one has
 an incident that is held back. A second store is the same, but for ten times the history: `age`.
 """
 
+import argparse
 import asyncio
 import contextlib
+import gc
 import statistics
 import tempfile
 import time
@@ -25,6 +27,7 @@ from streams.simulator import Simulation, faults, typical_site
 from streams.sinks.digest import digest
 from streams.store import Store, Update, actions
 from streams.web.pages import add_routes
+from tests.servers import Postgres
 
 COPIES = [f"copy{number}" for number in range(9_998)]
 END = datetime(2026, 6, 10, 16, tzinfo=UTC)
@@ -124,18 +127,26 @@ def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str,
     return pages | {name: partial(asyncio.to_thread, query) for name, query in queries.items()}
 
 
-async def main() -> None:
+async def measure(on_postgres: bool) -> None:
     plants = [Plant(LARGE, 200, 10), Plant(SMALL, 2, 2)]
     async with contextlib.AsyncExitStack() as stack:
+
+        def folder() -> str:
+            return stack.enter_context(tempfile.TemporaryDirectory())
+
+        place = stack.enter_context(Postgres(folder())).new_database if on_postgres else folder
         of_each = []
         for days in HISTORIES:
-            folder = stack.enter_context(tempfile.TemporaryDirectory())
-            store = stack.enter_context(Store.open(folder, create=True))
+            store = stack.enter_context(Store.open(place(), create=True))
             age(store, *plants, days)
             fill(store, *plants)
+            if on_postgres:  # as autovacuum has long done in a store of this age
+                with store.connect() as connection:
+                    connection.exec_driver_sql("ANALYZE")
             add_routes(app := web.Application(), store)
             client = TestClient(TestServer(app), raise_for_status=True)
             of_each.append(requests(store, await stack.enter_async_context(client), plants))
+        gc.freeze()  # or collections of the simulated plants fall in step with one store's turns
         print(f"{'median ms, after':24}{HISTORIES[0]:4} days{HISTORIES[1]:6} days   ratio")
         for name in of_each[0]:
             rounds = [[await seconds(each[name]) for each in of_each] for _ in range(15)]
@@ -149,5 +160,11 @@ async def seconds(request: Request) -> float:
     return time.perf_counter() - began
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
+    asyncio.run(measure(parser.parse_args().postgres))
+
+
 if __name__ == "__main__":
-    asyncio.run(main())
+    main()

@@ -124,13 +124,11 @@ def _held(job: Job) -> str:
 
 def _costs(store: Store, start: datetime, end: datetime) -> Iterator[str]:
     """From the ledger, which has whole local dates: those whose noon falls into the period."""
-    days, sites = schema.days, schema.sites
+    days = schema.days
     near = days.c.date.between(start.date() - SPANS["day"], end.date() + SPANS["day"])
-    query = sa.select(days.c.site, days.c.date, days.c.energy_wh, days.c.lost_wh).where(
-        days.c.site.in_(sa.select(sites.c.site)), near, days.c.unit == ""
-    )
+    query = sa.select(days.c.site, days.c.date, days.c.energy_wh, days.c.lost_wh)
     with store.connect() as connection:
-        rows = connection.execute(query).all()
+        rows = sorted(connection.execute(query.where(near, schema.WHOLE_SITE)))
     owners = work.owners(store, {row.site for row in rows})
     made, by_site, by_cause = 0.0, Counter[str](), Counter[str]()
     for site, day, energy_wh, lost_wh in rows:

@@ -8,6 +8,7 @@ from sqlalchemy import Column, MetaData, Table, Text, bindparam
 
 from streams.sinks.alert import Alert
 from streams.store import Store
+from streams.store.reads import one_of
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +31,8 @@ class Journal:
         """The alerts of these sites. The table holds only what is open or has lately ended."""
         with self._store.connect() as connection:
             _ALERTS.create(connection, checkfirst=True)
-            query = _ALERTS.select()
-            if len(sites) <= 500:  # a statement's parameters are limited
-                query = query.where(_ALERTS.c.site.in_(sites))
-            rows = [row for row in connection.execute(query) if row.site in sites]
+            queries = [_ALERTS.select().where(some) for some in one_of(_ALERTS.c.site, sites)]
+            rows = [row for query in queries for row in connection.execute(query)]
         alerts = []
         for row in rows:
             try:

@@ -12,7 +12,7 @@ from detectors.base.durations import DAY
 from detectors.results import CAUSES, CLOSING, SIDES, Action, Incident, Verb
 from streams.errors import InputError
 from streams.store import schema
-from streams.store.reads import BATCH, Reads, closed, safe_text
+from streams.store.reads import Reads, closed, one_of, safe_text
 
 MAX_NAME: Final = 100  # characters
 MAX_TEXT: Final = 2000
@@ -137,8 +137,7 @@ def heads(store: Reads, after: int = 0) -> list[Head]:
 
 def heads_of(store: Reads, sites: list[str]) -> list[Head]:
     """Those of all actions at these sites."""
-    batches = (sites[first : first + BATCH] for first in range(0, len(sites), BATCH))
-    return [head for each in batches for head in _heads(store, schema.actions.c.site.in_(each))]
+    return [head for some in one_of(schema.actions.c.site, sites) for head in _heads(store, some)]
 
 
 def _heads(store: Reads, which: sa.ColumnElement[bool]) -> list[Head]:

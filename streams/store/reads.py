@@ -1,6 +1,6 @@
 """The questions that pages, exports and reports ask of the store."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import nullcontext
 from datetime import UTC, date, datetime
 from typing import Any, Final, Literal
@@ -17,7 +17,7 @@ from streams.store.packing import unpack, unpack_record
 
 Order = Literal["oldest", "newest", "costliest"]
 
-BATCH: Final = 5000  # names in one statement, whose parameters are limited
+_BATCH: Final = 5000  # names in one statement, whose parameters are limited
 
 _SEVERITIES: Final = ("info", "warning", "critical")
 _decode_incident: Final = msgspec.json.Decoder(Incident).decode
@@ -284,6 +284,12 @@ class Reads(Database):
     def _stream(self, query: sa.Executable) -> Iterator[Any]:
         with self.connect() as connection:
             yield from connection.execute(query.execution_options(yield_per=2000))
+
+
+def one_of(column: sa.Column[str], names: Iterable[str]) -> Iterator[sa.ColumnElement[bool]]:
+    """Conditions that together select these names, each short enough for one statement."""
+    listed = list(names)
+    return (column.in_(listed[at : at + _BATCH]) for at in range(0, len(listed), _BATCH))
 
 
 def safe_text(text: str) -> str:

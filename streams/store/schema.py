@@ -33,6 +33,9 @@ DAY_FIGURES: Final = (
     "data_availability",
 )
 
+# The rows of `days` that are indexed by date. A planner sees that only in this very text.
+WHOLE_SITE: Final = text("unit = ''")
+
 metadata = MetaData()
 
 about = Table("pvwatch", metadata, Column("format", Integer, primary_key=True, autoincrement=False))
@@ -128,6 +131,7 @@ days = Table(
     *(Column(name, Double) for name in DAY_FIGURES),
     Column("lost_wh", Text, nullable=False),  # JSON, by cause
     Column("filtered", Text, nullable=False),  # JSON, by filter
+    Index("days_of_sites", "date", sqlite_where=WHOLE_SITE, postgresql_where=WHOLE_SITE),
     sqlite_with_rowid=False,
 )
 

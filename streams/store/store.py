@@ -15,7 +15,7 @@ from detectors.fleet import Site
 from detectors.results import Amendment, Day, Incident, Output, SiteStatus, UnitStatus
 from streams.store import schema
 from streams.store.packing import layout, pack, pack_record, unpack
-from streams.store.reads import Reads
+from streams.store.reads import Reads, one_of
 
 Row = tuple[Any, ...]  # in the order of its table's columns
 
@@ -58,11 +58,10 @@ class Store(Reads):
 
     def checkpoints(self, sites: Collection[str]) -> dict[str, bytes]:
         """The checkpoints of those of the sites that have one."""
-        table, names = schema.checkpoints, list(sites)
+        table = schema.checkpoints
         found: dict[str, bytes] = {}
-        for start in range(0, len(names), 500):
-            query = sa.select(table).where(table.c.site.in_(names[start : start + 500]))
-            found.update(self._rows(query))
+        for some in one_of(table.c.site, sites):
+            found.update(self._rows(sa.select(table).where(some)))
         return found
 
     def set_aside(self, site: str, checkpoint: bytes, reason: str) -> int:

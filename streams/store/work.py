@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from detectors.incidents.wording import CAUSES
 from detectors.results import CLOSING, Incident
 from streams.store import schema
-from streams.store.reads import BATCH, Reads, closed, safe_text
+from streams.store.reads import Reads, closed, one_of, safe_text
 
 State = Literal["open", "new", "acknowledged", "held", "closed", "ended"]
 
@@ -74,8 +74,7 @@ def owners(store: Reads, names: set[str]) -> dict[str, Owner]:
     table, listed = schema.sites, sorted(names)
     found: dict[str, Owner] = {}
     with store.connect() as connection:
-        for start in range(0, len(listed), BATCH):
-            own = table.c.site.in_(listed[start : start + BATCH])
+        for own in one_of(table.c.site, listed):
             described = connection.scalars(sa.select(table.c.definition).where(own))
             found |= {owner.id: owner for owner in map(_decode_owner, described)}
     return {name: found.get(name) or Owner(name) for name in listed}

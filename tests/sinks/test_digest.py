@@ -2,6 +2,7 @@ import asyncio
 from datetime import time, timedelta
 
 import pytest
+import sqlalchemy as sa
 
 from detectors.results import Output
 from streams.runtime.watch import abandoned
@@ -114,3 +115,21 @@ async def test_one_that_was_refused_is_a_trouble_until_it_has_gone(store, webhoo
 
 def test_a_digest_needs_somewhere_to_go(tmp_path):
     assert "needs --notify" in cli("run", "f.yaml", "--data", tmp_path, "--digest", "day", code=2)
+
+
+def test_it_reads_no_table_that_grows_with_the_years_from_end_to_end(filled):
+    steps = []
+
+    def plan(connection, cursor, statement, parameters, *_):
+        if statement.startswith("SELECT"):
+            rows = cursor.connection.execute(f"EXPLAIN QUERY PLAN {statement}", parameters)
+            steps.extend(row[-1] for row in rows)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", plan)
+    try:
+        digest(filled, "day", at(12))
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", plan)
+    assert any("days_of_sites" in step for step in steps)
+    scans = {step for step in steps if step.startswith("SCAN")}
+    assert scans <= {"SCAN incidents USING INDEX incidents_open"}

@@ -26,6 +26,7 @@ from streams.runtime.engine import Engine
 from streams.runtime.folder import RUN_MARK, locked
 from streams.runtime.listening import Listening
 from streams.runtime.renaming import rename
+from streams.runtime.survey import keep_surveying
 from streams.runtime.watch import Watch, abandoned
 from streams.sinks.alert import Destination
 from streams.sinks.dispatcher import Dispatcher
@@ -38,12 +39,9 @@ T = TypeVar("T")
 
 SAVE_TICK_S: Final = 0.25
 SAVE_SHARE: Final = 0.15  # of the time, at most, goes to saves that no incident calls for
-HURRIED_SHARE: Final = 0.03  # the same while sites are loaded, or a log's backlog is judged
+HURRIED_SHARE: Final = 0.03  # the same while a log's backlog is judged; none while sites are loaded
 MAX_UNSTORED: Final = 1_000_000  # values judged since the store last answered; then intake waits
 _BATCH_SITES: Final = 100
-_SURVEY_S: Final = 5.0
-_DEFECT_S: Final = 86_400  # one that has not shown for a whole day is no longer in the way
-_NAMED_SITES: Final = 5
 
 
 class Runner(ABC):
@@ -101,7 +99,7 @@ class Runner(ABC):
                 keep_answering(self.engine, self.store, self.health, self._loading, answered)
             )
             tasks.create_task(self._keep_saving())
-            tasks.create_task(self._keep_surveying())
+            tasks.create_task(keep_surveying(self.engine, self.health.troubles))
             tasks.create_task(self._listening.keep_record(self.ready))
             await self._consume()
 
@@ -257,26 +255,12 @@ class Runner(ABC):
             if not self._room.is_set():
                 break
 
-    async def _keep_surveying(self) -> None:
-        """Report the sites that are not being judged, and have no alert of their own for it."""
-        while True:
-            engine, troubles, now = self.engine, self.health.troubles, time.monotonic()
-            failing = [site for site, at in engine.failed_at.items() if now - at < _DEFECT_S]
-            defect = f"a defect stops the monitor of {_some(failing)}; the log has its traceback"
-            troubles.set("monitor", defect if failing else None)
-            missed = engine.summarised()
-            share = f"{len(missed):,} of {len(engine.watches):,} sites"
-            troubles.set(
-                "unconnected", f"nothing has come from {share}: {_some(missed)}" if missed else None
-            )
-            await asyncio.sleep(_SURVEY_S)
-
     async def _keep_saving(self) -> None:
         engine, credit, credited_at = self.engine, 0.0, time.monotonic()
         while True:
             now = time.monotonic()
-            hurried = self._loading.locked() or self._listening.is_catching_up
-            share = HURRIED_SHARE if hurried else SAVE_SHARE
+            share = HURRIED_SHARE if self._listening.is_catching_up else SAVE_SHARE
+            share = 0.0 if self._loading.locked() else share
             credit = min(credit + (now - credited_at) * share, 2 * SAVE_SHARE)
             credited_at = now
             async with self._saving:
@@ -360,11 +344,6 @@ class Runner(ABC):
             logger.info("saving again")
         self._trouble = str(error or "")
         self.health.troubles.set("store", error, "saving")
-
-
-def _some(sites: list[str]) -> str:
-    more = f" and {len(sites) - _NAMED_SITES:,} more" if len(sites) > _NAMED_SITES else ""
-    return ", ".join(sites[:_NAMED_SITES]) + more
 
 
 def _latest(updates: list[Update]) -> list[Update]:

@@ -22,7 +22,7 @@ from streams.web.address import Address
 from tests.runtime.rig import past_readings, past_site, replayed, wait_for_results
 from tests.runtime.test_embedded import MID_OUTAGE, until
 from tests.runtime.test_kafka import Topics
-from tests.servers import Kafka, free_port, wait_for
+from tests.servers import Kafka, free_port, get, wait_for
 
 CONFLUENT_LEAST_SEGMENT = 52_428_800
 
@@ -100,6 +100,20 @@ async def test_added_partitions_are_refused_until_the_old_number_is_given(topics
     expected = replayed([site], readings, tmp_path / "replay")
     async with working(cluster(PARTITIONS="2"), [site], tmp_path / "data"):
         await asyncio.to_thread(wait_for_results, tmp_path / "data", expected)
+
+
+@pytest.mark.server
+def test_a_broker_that_refuses_the_session_timeout_is_named(tmp_path):
+    with Kafka(tmp_path / "kafka").configure({"group.min.session.timeout.ms": 10_000}) as kafka:
+        topics = Topics(kafka, tmp_path)
+        write_fleet(topics.fleet, [past_site()])
+        worker = topics.worker("worker")
+        worker.launch()
+        try:
+            wait_for(lambda: "group.min.session.timeout.ms must allow 6000" in worker.log)
+            assert "must allow 6000" in get(worker.url)
+        finally:
+            worker.__exit__()
 
 
 @pytest.mark.server

@@ -6,6 +6,7 @@ import signal
 import sys
 import weakref
 
+from aiokafka import AIOKafkaConsumer
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import IllegalGenerationError
 
@@ -96,6 +97,46 @@ async def test_one_partition_is_judged_while_another_is_restored(topics, tmp_pat
         go_on.set()
         expected = replayed(sites, readings, tmp_path / "replay")
         await asyncio.to_thread(wait_for_results, tmp_path / "data", expected)
+
+
+async def test_those_who_stay_keep_their_partitions(topics, tmp_path):
+    def worker(name):
+        return working(topics.cluster, [past_site()], tmp_path / name)
+
+    def shares():
+        return [dict(each._partitions) for each in (first, second)]
+
+    async with worker("first") as first, worker("second") as second:
+        async with worker("third"):
+            await until(lambda: [len(share) for share in shares()] == [4, 4])
+            before = shares()
+        await until(lambda: [len(share) for share in shares()] == [6, 6])
+        for earlier, later in zip(before, shares(), strict=True):
+            assert earlier.keys() < later.keys()
+            assert all(later.get(number) is partition for number, partition in earlier.items())
+
+
+async def test_workers_of_two_releases_are_never_in_the_group_together(topics, tmp_path):
+    def first_release():
+        """It offers aiokafka's usual assignor."""
+        options = cluster.client_options() | {"group_id": cluster.group}
+        return AIOKafkaConsumer(cluster.topic("telemetry"), **options)
+
+    cluster = topics.cluster
+    await asyncio.to_thread(topics.produce, "telemetry", [])
+    write_fleet(topics.fleet, [past_site()])
+    new = topics.worker("new")
+    try:
+        async with first_release() as old:
+            new.launch()
+            await until(lambda: "workers of another release" in new.log)
+            await asyncio.sleep(4)
+            assert len(old.assignment()) == PARTITIONS
+            assert new.log.count("another release") == 1
+        await until(lambda: f"partitions: {list(range(PARTITIONS))}" in new.log)
+        await until(lambda: not new.metric("trouble"))
+    finally:
+        new.__exit__()
 
 
 async def test_a_commit_that_is_refused_late_leaves_no_traceback(

@@ -13,8 +13,7 @@ import pytest
 from detectors import SiteMonitor
 from detectors.fleet import Fleet
 from streams.errors import InputError
-from streams.runtime import absence, attendance, listening
-from streams.runtime import runner as runner_module
+from streams.runtime import absence, attendance, listening, survey
 from streams.runtime.embedded.runner import Embedded
 from streams.runtime.service import serving
 from streams.simulator import write_fleet
@@ -112,7 +111,7 @@ async def running(sites, folder, targets=(), store_url=None, **options):
 def hurry(monkeypatch):
     monkeypatch.setattr(absence, "PATIENCE_S", 1)
     monkeypatch.setattr(absence, "_RECHECK_S", 0)
-    monkeypatch.setattr(runner_module, "_SURVEY_S", 0.1)
+    monkeypatch.setattr(survey, "_SURVEY_S", 0.1)
     monkeypatch.setattr(listening, "RECORD_EVERY_S", 0.1)
 
 

@@ -11,6 +11,7 @@ from aiokafka.errors import KafkaConnectionError
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, ConsumerMessage
 
+from streams.runtime.kafka.assignor import assignor
 from streams.runtime.kafka.cluster import Cluster, stop_consumer
 
 T = TypeVar("T")
@@ -24,6 +25,13 @@ _FAUST_LOG: Final = logging.getLogger("faust")  # the chatter of these subclasse
 
 class _Thread(AIOKafkaConsumerThread):
     logger = _FAUST_LOG
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        """Faust has no setting for the assignor."""
+        consumer = super()._create_worker_consumer(transport)
+        sticky = assignor(lambda: consumer._coordinator.generation)
+        consumer._partition_assignment_strategy = [sticky]
+        return consumer
 
     async def on_thread_stop(self) -> None:
         if self._consumer is not None:
@@ -53,6 +61,12 @@ class FetchConsumer(Consumer):
     async def seek_to_committed(self) -> Mapping[TP, int]:
         """Faust's own stays where it is in a partition that has no committed offset."""
         return await self.call(_rewind, self.app.conf.broker_request_timeout)
+
+    @property
+    def refusal(self) -> BaseException | None:
+        """Why aiokafka has given up joining. It would say so at a fetch, which Faust never asks."""
+        group = getattr(self._thread._consumer, "_coordinator", None)
+        return getattr(group, "_pending_exception", None)
 
     async def call(
         self, action: Callable[[AIOKafkaConsumer], Awaitable[T]], patience_s: float

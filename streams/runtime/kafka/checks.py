@@ -6,14 +6,18 @@ import logging
 from collections.abc import Collection
 from typing import Final
 
-from aiokafka import AIOKafkaClient, AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.client import CoordinationType
-from aiokafka.errors import GroupAuthorizationFailedError, TopicAuthorizationFailedError
-from aiokafka.protocol.group import HeartbeatRequest
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    InconsistentGroupProtocolError,
+    InvalidSessionTimeoutError,
+    TopicAuthorizationFailedError,
+)
 
 from streams.errors import InputError
+from streams.runtime.kafka.app import SESSION_S
 from streams.runtime.kafka.changelog import site_of
 from streams.runtime.kafka.cluster import Cluster, stop_consumer
 from streams.runtime.kafka.publisher import as_store_error, home
@@ -56,16 +60,6 @@ async def check_sampled_homes(cluster: Cluster, partitions: int) -> None:
         check_rights(cluster, error)  # anything else is for recovery to wait for
     else:
         check_homes(cluster, partitions, saved)
-
-
-async def wait_for_group(cluster: Cluster) -> None:
-    """`check_group`, until a new cluster has a coordinator to ask."""
-    while True:
-        try:
-            return await check_group(cluster)
-        except StoreError as error:
-            check_rights(cluster, error)
-            await asyncio.sleep(1)
 
 
 async def wrong_settings(cluster: Cluster) -> list[str] | None:
@@ -136,24 +130,6 @@ def check_homes(cluster: Cluster, partitions: int, saved: Collection[tuple[str, 
     )
 
 
-async def check_group(cluster: Cluster) -> None:
-    """Raise `StoreError` if the consumer group is not to be had, with the cause for `check_rights`.
-
-    Faust would wait for ever and say nothing. A heartbeat for no member needs the same right as
-    joining, and causes no rebalance.
-    """
-    client = AIOKafkaClient(**cluster.client_options())
-    with as_store_error(cluster):
-        try:
-            await client.bootstrap()
-            node = await client.coordinator_lookup(CoordinationType.GROUP, cluster.group)
-            answer = await client.send(node, HeartbeatRequest(cluster.group, -1, ""))
-        finally:
-            await client.close()
-        if answer.error_code == GroupAuthorizationFailedError.errno:
-            raise GroupAuthorizationFailedError(cluster.group)
-
-
 def check_rights(cluster: Cluster, error: BaseException | None) -> None:
     """Raise `InputError` if an error comes from a missing right, which no waiting will mend."""
     user = f"the user {cluster.username!r}" if cluster.username else "this principal"
@@ -169,3 +145,12 @@ def check_rights(cluster: Cluster, error: BaseException | None) -> None:
                 f"{cluster.topic('telemetry')} and {cluster.topic('checkpoints')}"
             )
         error = error.__cause__
+
+
+def explain(reason: BaseException | None) -> str:
+    """Why a worker is out of its group."""
+    if isinstance(reason, InconsistentGroupProtocolError):
+        return "the group has workers of another release, which must all stop first"
+    if isinstance(reason, InvalidSessionTimeoutError):
+        return f"the brokers' group.min.session.timeout.ms must allow {SESSION_S * 1000:.0f}"
+    return repr(reason)

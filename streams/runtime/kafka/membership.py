@@ -98,6 +98,8 @@ class Membership:
                 await asyncio.sleep(_PROBE_S)
                 if starting.done() and not starting.cancelled():
                     starting.result()
+                if self.assigned is None and (refusal := cast(FetchConsumer, app.consumer).refusal):
+                    return refusal
                 # If the broker goes away just after a rebalance, Faust's recovery ends without a
                 # word, and the app never fetches again.
                 if not app.rebalancing or self.assigned is None:

@@ -81,18 +81,23 @@ class Worker(Runner):
             await checks.check_sampled_homes(self._cluster, self._publisher.partitions)
             self._connected.set()
             async with asyncio.TaskGroup() as group:
-                group.create_task(checks.wait_for_group(self._cluster))
                 group.create_task(
                     checks.keep_checking_settings(self._cluster, self.health.troubles)
                 )
                 group.create_task(self._keep_recovering())
                 group.create_task(self._keep_time())
-                while True:
-                    reason = await self._group.serve()
-                    checks.check_rights(self._cluster, reason)
-                    logger.warning("%s: joining the group again after %r", self._cluster, reason)
-                    self.health.troubles.set("broker", f"{self._cluster}: {reason!r}")
-                    await asyncio.sleep(1)
+                await self._keep_joining()
+
+    async def _keep_joining(self) -> None:
+        troubles = self.health.troubles
+        while True:
+            reason = await self._group.serve()
+            checks.check_rights(self._cluster, reason)
+            cause = f"{self._cluster}: {checks.explain(reason)}"
+            if not any(cause in trouble.causes.values() for trouble in troubles.current()):
+                logger.warning("%s; joining the group again", cause)
+            troubles.set("broker", cause, "group")
+            await asyncio.sleep(1)
 
     async def _judge(self, fetch: Fetch) -> None:
         while True:
@@ -189,6 +194,7 @@ class Worker(Runner):
                 continue
             if self._recovered:
                 self.health.troubles.set("broker", None)
+                self.health.troubles.set("broker", None, "group")
                 self.ready.set()
                 numbers, sites = sorted(self._partitions), len(self.engine.watches)
                 logger.info("partitions: %s; sites: %d", numbers, sites)

@@ -1,0 +1,32 @@
+"""The sites that are not being judged, and have no alert of their own for it."""
+
+import asyncio
+import time
+from typing import Final
+
+from streams.runtime.engine import Engine
+from streams.sinks.troubles import Troubles
+
+_SURVEY_S: Final = 5.0
+_DEFECT_S: Final = 86_400  # one that has not shown for a whole day is no longer in the way
+_NAMED_SITES: Final = 5
+
+
+async def keep_surveying(engine: Engine, troubles: Troubles) -> None:
+    """Tell of them as troubles."""
+    while True:
+        now = time.monotonic()
+        failing = [site for site, at in engine.failed_at.items() if now - at < _DEFECT_S]
+        defect = f"a defect stops the monitor of {_some(failing)}; the log has its traceback"
+        troubles.set("monitor", defect if failing else None)
+        missed = engine.summarised()
+        share = f"{len(missed):,} of {len(engine.watches):,} sites"
+        troubles.set(
+            "unconnected", f"nothing has come from {share}: {_some(missed)}" if missed else None
+        )
+        await asyncio.sleep(_SURVEY_S)
+
+
+def _some(sites: list[str]) -> str:
+    more = f" and {len(sites) - _NAMED_SITES:,} more" if len(sites) > _NAMED_SITES else ""
+    return ", ".join(sites[:_NAMED_SITES]) + more

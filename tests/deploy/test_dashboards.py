@@ -45,6 +45,7 @@ def test_every_query_and_variable_has_data(alertmanager, prometheus, tmp_path):
     noon = Noon(tmp_path, trip_minutes_ago=(30, -60))
     with noon.worker("--alertmanager", alertmanager.url) as worker:
         scraper = prometheus(worker.address)
+        wait_for(lambda: scraper.query("up == 1"), "a scrape from which the rates can rise")
         noon.send(worker.url, until=time.time())
         wait_for(lambda: scraper.query("count(pvwatch_data_age_seconds < 240) == 3"), timeout=180)
 

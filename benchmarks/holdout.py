@@ -5,10 +5,10 @@
 Each plant has a random layout, sensors, place and season, and faults that follow one another.
 A fault is *found* if an incident on its unit, or on one above or below it, is announced while it
 lasts; *right* if that incident ends up with the fault's kind and unit. Any other alert is
-*needless*. *Held back* are those that were recorded under their kind, and not announced.
- Faults that cost next to nothing are not owed, and may be announced. Snow and
-curtailment owe an incident but no alert. The kWh error is the sum of the absolute errors over the
-sum of the true losses, for the faults that were found.
+*needless*. *Held back* are those that were recorded under their kind, and not announced. Faults
+that cost next to nothing are not owed, and may be announced. Snow and curtailment owe an incident
+but no alert. The kWh error is the sum of the absolute errors over the sum of the true losses, for
+the faults that were found.
 """
 
 import argparse

@@ -62,6 +62,7 @@ def main() -> None:
                     cluster = Cluster.from_environment(address, {"PVWATCH_KAFKA_PREFIX": part})
                     workload = Workload.make(*shape, MINUTES + PACED_MINUTES)
                     fleet_figures(cluster, workload, arguments.sites, folder / part)
+                    memory_figures(workload, Workload.make(*shape, MINUTES, sensors="none"))
             if "takeover" in arguments.only:
                 sites = [
                     typical_site(f"site{n}", inverters=6, mppts=4) for n in range(arguments.sites)
@@ -98,19 +99,25 @@ def fleet_figures(cluster: Cluster, workload: Workload, sites: int, folder: Path
         show(name, *both)
     show("(d) pvwatch", ours)
     limit, agent, fair = (max(a["rate"], b["rate"]) for a, b in zip(before, after, strict=True))
-    held = processes.measure(subjects.memory, job, 2000)
     print(f"ratio to a decode-only Faust agent: {ours['rate'] / agent:.2f}")
     print(f"ratio to a Faust agent that takes whole fetches: {ours['rate'] / fair:.3f}")
     print(f"share of the aiokafka limit: {ours['rate'] / limit:.1%}")
     print(f"MPPTs that one core can watch: {ours['rate'] * 60 * workload.mppts:,.0f}")
     print(f"messages for each checkpoint, at full load: {ours['per_save']:.0f}")
-    print(f"memory for each MPPT: {held['memory']:,.0f} bytes")
-    print(f"checkpoint for each MPPT: {held['checkpoint']:,.0f} bytes")
     print(
         f"from a frame's closing to its judgement, at half load: median {delays['median']:.3f} s, "
         f"99% within {delays['p99']:.3f} s",
         flush=True,
     )
+
+
+def memory_figures(workload: Workload, without_sensors: Workload) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        for which, each in {"": workload, ", with no sensors": without_sensors}.items():
+            each.save(path := Path(scratch, "workload"))
+            held = processes.measure(subjects.memory, path, 2000)
+            for name in "memory", "checkpoint":
+                print(f"{name} for each MPPT{which}: {held[name]:,.0f} bytes", flush=True)
 
 
 async def produce(cluster: Cluster, readings: Iterable[Reading], rate: float | None = None) -> None:

@@ -161,9 +161,9 @@ async def pvwatch(report: Report, job: Job) -> None:
         report({"median": median, "p99": p99})
 
 
-def memory(report: Report, job: Job, sites: int) -> None:
+def memory(report: Report, path: Path, sites: int) -> None:
     """Resident memory for each MPPT, as a worker holds it a quarter of an hour after a save."""
-    workload, engine = job.workload, Engine()
+    workload, engine = Workload.load(path), Engine()
     Watch.restore(workload.plants[0], workload.checkpoint(0)).feed(workload.readings[0][0], None)
     before = _resident_bytes()
     fleet = msgspec.json.decode(msgspec.json.encode(workload.fleet(sites)), type=Fleet)

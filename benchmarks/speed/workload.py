@@ -30,10 +30,10 @@ class Workload:
     readings: list[list[Reading]]
 
     @classmethod
-    def make(cls, inverters: int, mppts: int, minutes: int) -> "Workload":
+    def make(cls, inverters: int, mppts: int, minutes: int, sensors: str = "poa") -> "Workload":
         workload = cls([], [], [])
         for seed in range(PLANTS):
-            site = typical_site(f"site{seed}", inverters=inverters, mppts=mppts)
+            site = typical_site(f"site{seed}", inverters=inverters, mppts=mppts, sensors=sensors)
             monitor, later = SiteMonitor(site), []
             for reading in Simulation(
                 site, MORNING - WARM_DAYS * DAY, MORNING + 60 * minutes, seed=seed

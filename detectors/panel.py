@@ -66,13 +66,20 @@ class Panel(Stateful):
     """Some detectors, each with its findings, saved under its name."""
 
     def __init__(self, view: View, classes: list[type[Detector]], new: list[Finding]) -> None:
-        self.seats = [(make(view), Findings(make.__name__, view, new)) for make in classes]
-        self.by_night = [seat for seat in self.seats if seat[0].BY_NIGHT]
+        self.detectors = [make(view) for make in classes]
+        self.findings = [Findings(make.__name__, view, new) for make in classes]
+
+    @property
+    def seats(self) -> list[tuple[Detector, Findings]]:
+        """Each detector with its findings."""
+        return list(zip(self.detectors, self.findings, strict=True))
 
     def observe(self, view: View) -> None:
         """Show each the frame."""
-        for detector, findings in self.seats if view.sun.daylight else self.by_night:
-            detector.observe(view, findings)
+        daylight = view.sun.daylight
+        for at, detector in enumerate(self.detectors):
+            if daylight or detector.BY_NIGHT:
+                detector.observe(view, self.findings[at])
 
     def end_day(self, view: View) -> None:
         """Tell each that the day is over."""

@@ -152,7 +152,7 @@ class Pipeline(Stateful):
                 and any(unit in edited for unit in episode.units())
             )
         ]
-        for _, findings in self.faults.seats:
+        for findings in self.faults.findings:
             for finding in outdated:
                 if findings.on(finding.subject) is finding:
                     findings.end(finding.subject)

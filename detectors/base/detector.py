@@ -49,6 +49,9 @@ class Finding(Stateful):
         return super().dump() | {"members": [member.key for member in self.members]}
 
 
+_NONE: Final[dict[int, Finding]] = {}  # shared, and never written: most detectors have no finding
+
+
 class Findings(Stateful):
     """One detector's findings, at most one for each subject, with ISA-18.2's on- and off-delay."""
 
@@ -56,7 +59,7 @@ class Findings(Stateful):
         self.detector = detector
         self.view = view
         self.new = new  # where findings are handed to the arbiter
-        self.open: dict[int, Finding] = {}  # by their subjects' slots
+        self.open = _NONE  # by their subjects' slots
 
     def on(self, subject: Subject) -> Finding | None:
         """The finding that is open on this subject."""
@@ -72,6 +75,7 @@ class Findings(Stateful):
         finding = self.on(subject)
         if finding is None:
             since = since or self.view.now - self.view.interval
+            self.open = self.open or {}
             finding = self.open[subject.slot] = Finding(self.detector, subject, symptom, since)
             self.new.append(finding)
         if finding.health:
@@ -124,6 +128,7 @@ class Findings(Stateful):
         if finding is not None:
             finding.present, finding.ended = False, max(time or self.view.now, finding.since)
             del self.open[subject.slot]
+            self.open = self.open or _NONE
 
     def dump(self) -> dict[str, Any]:
         return {self.open[slot].subject.key: self.open[slot].dump() for slot in sorted(self.open)}

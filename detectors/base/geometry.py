@@ -50,7 +50,7 @@ class Face:
         self.north = math.sin(math.radians(tilt)) * math.cos(math.radians(azimuth))
         self.up = math.cos(math.radians(tilt))
         self.day = -1
-        self.tables: list[array[float]] = []
+        self.tables: tuple[array[float], ...] = ()
         self.beam = 0.0
         self.absorbed = 0.0
         self.diffuse = 1.0
@@ -62,7 +62,7 @@ class Face:
             return
         if self.day != sun.day:
             shares = np.nan_to_num(self.exposure(*sun.path())).astype(np.float32)
-            self.day, self.tables = sun.day, [array("f", row.tobytes()) for row in shares]
+            self.day, self.tables = sun.day, tuple([array("f", row.tobytes()) for row in shares])
         self.beam = sun.read(self.tables[0])
         self.absorbed = sun.read(self.tables[1])
         self.diffuse = sun.read(self.tables[2])

@@ -45,6 +45,8 @@ class Stateful:
             current.load(saved)
         elif type(current) is array:
             setattr(self, name, from_bytes(current.typecode, saved))
+        elif type(current) is dict and current:
+            current.update(saved)  # its keys are the code's own, which all sites share
         else:
             setattr(self, name, saved)
 

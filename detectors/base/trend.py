@@ -7,14 +7,13 @@ still not excluded, so a fault is never learned while the evidence against it is
 """
 
 import math
-from array import array
 from typing import ClassVar, Final
 
 from mypy_extensions import mypyc_attr
 
-from detectors.base.coarse import Coarse
-from detectors.base.durations import HOUR
+from detectors.base.durations import HOUR, MINUTE
 from detectors.base.numbers import NAN, clamp, median, otherwise, toward
+from detectors.base.ring import EXCLUDED, Ring
 from detectors.base.state import Stateful, floats
 from detectors.base.sun import Sun
 
@@ -48,14 +47,8 @@ _SEARCH: Final = 5  # blocks against a change, at which the search for its start
 _DEEP: Final = 0.12  # the end of a loss this deep shows within SHORT blocks
 _MOSTLY: Final = 0.75  # of MEDIUM blocks must show the end of a slighter one
 _TINY: Final = 0.01  # keeps a ratio above zero
-_EXCLUDED: Final = 255
 
-# Where each part of `Trend.blocks` begins. Each has a number for every place in the ring.
-_SHARE: Final = 0  # of what was expected
-_IMPLIED: Final = _RING  # the baseline that the block alone suggests
-_UNCERTAINTY: Final = 2 * _RING
-_ENERGY: Final = 3 * _RING  # expected
-# And each part of `Trend.bands`. The last two go on after the sectors, by class of light.
+# Where each part of `Trend.bands` begins. The last two go on after the sectors, by class of light.
 _BUCKETS: Final = _SECTORS + _LIGHTS
 _BIAS: Final = 0
 _SPREAD: Final = _SECTORS
@@ -67,9 +60,8 @@ class Trend(Stateful):
     """A ring of blocks. A block's `age` is 0 for the latest."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "baseline", "count", "cursor", "learned", "blocks", "starts", "places", "bands", "actual",
-        "nominal", "uncertain", "light", "hours", "start", "wavers", "high", "high_blocks",
-        "progress", "closed_at",
+        "baseline", "count", "cursor", "learned", "ring", "bands", "actual", "nominal", "uncertain",
+        "light", "hours", "start", "wavers", "high", "high_blocks", "progress", "closed_at",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -84,9 +76,7 @@ class Trend(Stateful):
         self.closed_at = 0  # when the latest block was filed
         self.cursor = 0  # blocks before it have had their turn to be learned
         self.learned = 0
-        self.blocks = Coarse()
-        self.starts = array("I")  # POSIX seconds
-        self.places = array("B")  # sector and class of light, or _EXCLUDED
+        self.ring = Ring()  # a block's place is its sector and its class of light
         self.bands = floats(0)
         self.wavers = False  # the latest blocks all lie to one side, well out of the band
         self._begin()
@@ -137,12 +127,10 @@ class Trend(Stateful):
         sector = int(sun.azimuth * _SECTORS / 360) % _SECTORS
         brightness = int(clamp(math.log2(self.light / self.hours / _DIMMEST), 0, _LIGHTS - 1))
         share = self.actual / (self.nominal * self.baseline)
-        self.blocks[_SHARE + at] = share
-        self.blocks[_IMPLIED + at] = self.baseline * math.pow(max(share, _TINY), own_share)
-        self.blocks[_UNCERTAINTY + at] = self.uncertain / self.nominal
-        self.blocks[_ENERGY + at] = self.nominal * self.baseline
-        self.starts[at] = self.start
-        self.places[at] = _EXCLUDED if excluded else sector * _LIGHTS + brightness
+        implied = self.baseline * math.pow(max(share, _TINY), own_share)
+        uncertainty, expected = self.uncertain / self.nominal, self.nominal * self.baseline
+        self.ring.put(at, share, implied, uncertainty, expected)
+        self.ring.stamp(at, self.start, EXCLUDED if excluded else sector * _LIGHTS + brightness)
         self.count += 1
         self.closed_at = now
         self._begin()
@@ -152,7 +140,7 @@ class Trend(Stateful):
             return
         if sun.elevation > _HIGH_SUN and not excluded:
             self.high_blocks = min(self.high_blocks + 1, MEDIUM)
-            implied = self.blocks[_IMPLIED + at]
+            implied = self.ring.implied(at)
             high = otherwise(self.high, implied)
             step = clamp(implied - high, -_MOST_STEP, _MOST_STEP)
             self.high = high + step / self.high_blocks
@@ -163,23 +151,22 @@ class Trend(Stateful):
             self.cursor += 1
 
     def _make_room(self) -> None:
-        self.blocks = Coarse(_ENERGY + _RING)
-        self.starts, self.places = array("I", [0]) * _RING, array("B", [0]) * _RING
+        self.ring = Ring(_RING)
         self.bands = floats(_SECTORS) + floats(_BUCKETS, _FIRST_BAND) + floats(_BUCKETS)
 
     def _learn(self, at: int) -> None:
-        place = self.places[at]
-        if place == _EXCLUDED:
+        place = self.ring.place(at)
+        if place == EXCLUDED:
             return
         bands, sector = self.bands, place // _LIGHTS
         bias = bands[_BIAS + sector]
         reach = _REACH * self._band(at)
         self.learned += 1
-        step = self.blocks[_IMPLIED + at] / self.baseline - 1
+        step = self.ring.implied(at) / self.baseline - 1
         step = clamp(step, -reach, reach) if abs(step) < _OUTLIER * reach else 0.0
         self.baseline *= 1 + step / min(self.learned, _MEMORY)
         error = clamp(-step - bias, -reach, reach)
-        miss = min(abs(1 - self.blocks[_SHARE + at] - bias), _OUTLIER / 2 * reach)
+        miss = min(abs(1 - self.ring.share(at) - bias), _OUTLIER / 2 * reach)
         for bucket in (sector, _SECTORS + place % _LIGHTS):
             bands[_SEEN + bucket] = min(bands[_SEEN + bucket] + 1, _BAND_MEMORY)
             rate = 1 / (bands[_SEEN + bucket] + 1)
@@ -189,7 +176,7 @@ class Trend(Stateful):
 
     def adopt(self, blocks: int) -> None:
         """Make the latest blocks the baseline: at the start, or after a repair."""
-        implied = [self.blocks[_IMPLIED + self._at(age)] for age in range(blocks)]
+        implied = [self.ring.implied(self._at(age)) for age in range(blocks)]
         self.baseline = max(median(implied), _TINY)
         self.high, self.high_blocks = NAN, 0
         self.cursor = self.count
@@ -199,26 +186,27 @@ class Trend(Stateful):
         """Keep the blocks from this time on from ever being learned."""
         for age in range(min(self.count, _RING)):
             at = self._at(age)
-            if self.starts[at] < since:
+            start = self.ring.start(at)
+            if start + MINUTE <= since:
                 return
-            self.places[at] = _EXCLUDED
+            self.ring.stamp(at, start, EXCLUDED)
 
     def _at(self, age: int) -> int:
         return (self.count - 1 - age) % _RING
 
     def _band(self, at: int) -> float:
-        place = self.places[at]
+        place = self.ring.place(at)
         sector, light = place // _LIGHTS, _SECTORS + place % _LIGHTS
         learned = max(self.bands[_SPREAD + sector], self.bands[_SPREAD + light])
-        stated = self.blocks[_UNCERTAINTY + at] * (_LEARNED_AWAY if self.grown else 1.0)
+        stated = self.ring.uncertainty(at) * (_LEARNED_AWAY if self.grown else 1.0)
         return max(learned, stated, _LEAST_BAND)
 
     def deficit(self, age: int) -> float:
         """The share that a block lacks, beyond what is usual at its sun position."""
         at = self._at(age)
-        place = self.places[at]
-        usual = 0.0 if place == _EXCLUDED else self.bands[_BIAS + place // _LIGHTS]
-        return 1 - self.blocks[_SHARE + at] - usual
+        place = self.ring.place(at)
+        usual = 0.0 if place == EXCLUDED else self.bands[_BIAS + place // _LIGHTS]
+        return 1 - self.ring.share(at) - usual
 
     def shows(self, blocks: int, share: float, least: float, bands: float) -> bool:
         """Whether `share` of the latest blocks lack `least` and lie that many bands out.
@@ -231,7 +219,7 @@ class Trend(Stateful):
         agreeing = total = 0.0
         for age in range(blocks):
             at = self._at(age)
-            if self.places[at] == _EXCLUDED:
+            if self.ring.place(at) == EXCLUDED:
                 return False
             band = self._band(at)
             noise = max(band, sign * least / 2)
@@ -265,18 +253,18 @@ class Trend(Stateful):
 
     def began(self, blocks: int) -> int:
         """When the oldest of the latest blocks began."""
-        return self.starts[self._at(blocks - 1)]
+        return self.ring.start(self._at(blocks - 1))
 
     def energy(self, blocks: int) -> float:
         """What was expected of the latest blocks."""
-        return sum([self.blocks[_ENERGY + self._at(age)] for age in range(blocks)], 0.0)
+        return sum([self.ring.energy(self._at(age)) for age in range(blocks)], 0.0)
 
     def lacked(self, blocks: int) -> float:
         """The energy that the latest blocks lack, without those of an earlier finding."""
         total = 0.0
         for age in range(min(blocks, self.count)):
-            if self.places[self._at(age)] != _EXCLUDED:
-                total += self.deficit(age) * self.blocks[_ENERGY + self._at(age)]
+            if self.ring.place(self._at(age)) != EXCLUDED:
+                total += self.deficit(age) * self.ring.energy(self._at(age))
         return max(total, 0.0)
 
     def recovered(self, depth: float) -> bool:

@@ -52,7 +52,7 @@ class Subject(Stateful):
         self.index = index  # among its like
         self.slot = 0  # among all
         self.ignored = False  # the fleet file accepts that it gives nothing
-        self.units: list[Unit] = []  # whose output depends on it
+        self.units: tuple[Unit, ...] = ()  # whose output depends on it
         self.parts: tuple[Subject, ...] = ()  # all that it contains
         self.verdict = Verdict()
 
@@ -96,7 +96,7 @@ class Unit(Subject):
         self.is_ac = isinstance(spec, fleet.Inverter)
         self.rated = spec.pdc0 is not None
         self.ignored = inverter.ignored or "no_output" in spec.accept
-        self.units = [self]
+        self.units = (self,)
         self.reading = UnitReading()
         self.nameplate = Nameplate(spec.pdc0 or NAN)
         self.plane = _UNPLACED
@@ -192,13 +192,12 @@ class View(Stateful):
         for inverter in self.inverters:
             spec = inverter.spec
             arrays: list[fleet.Array] = list(spec.mppts) or [spec]
+            first = len(self.units)
             for array in arrays:
                 name = spec.id if array is spec else sys.intern(f"{spec.id}.{array.id}")
-                unit = Unit(name, len(self.units), array, inverter)
-                self.units.append(unit)
-                inverter.units.append(unit)
-            inverter.parts = tuple(inverter.units)
-        self.site.units = self.units
+                self.units.append(Unit(name, len(self.units), array, inverter))
+            inverter.parts = inverter.units = tuple(self.units[first:])
+        self.site.units = tuple(self.units)
         self.site.parts = (*self.inverters, *self.units)
         self.site.ignored = all(inverter.ignored for inverter in self.inverters)
         for subject in [self.site, *self.site.parts, *self.sensors, *self.gauges]:

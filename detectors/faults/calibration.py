@@ -55,6 +55,8 @@ class Calibration(Detector):
         dimmed = findings.confirmed(view.site)
         wavers = False
         for gauge in view.gauges:
+            if not gauge.reading.reported:
+                continue
             record, drift = self.records.of(gauge), findings.on(gauge)
             if view.revision != self.revision and not (dimmed or drift):
                 record.trend.forget()
@@ -100,11 +102,11 @@ class Calibration(Detector):
         """Whether another sensor has seen the same units do as usual."""
         own = self.records.of(gauge).trend.depth(MEDIUM // 2)
         for other in view.gauges:
-            trend = self.records.of(other).trend
             heard = known(other.reading.light) and not other.verdict.has(DISTRUSTED)
-            votes = other is not gauge and heard and trend.calibrated
-            if votes and trend.depth(MEDIUM // 2) * own < _UNCHANGED * own * own:
-                return True
+            if heard and other is not gauge:
+                trend = self.records.of(other).trend
+                if trend.calibrated and trend.depth(MEDIUM // 2) * own < _UNCHANGED * own * own:
+                    return True
         return False
 
     def _blame_site(self, view: View, trend: Trend, depth: float, findings: Findings) -> None:

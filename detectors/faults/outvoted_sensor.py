@@ -43,10 +43,10 @@ class OutvotedSensor(Detector):
         if view.site.verdict.has(COVERED) or not view.sun.well_up:
             return
         for gauge in view.gauges:
-            comparison, votes = gauge.comparison, self.votes.of(gauge)
+            comparison = gauge.comparison
             if not known(comparison.implied + comparison.seen):
                 continue
-            apart = _APART + 2 * comparison.uncertainty
+            apart, votes = _APART + 2 * comparison.uncertainty, self.votes.of(gauge)
             share = _share(gauge)
             if share < 1 / apart or (share > apart and _another_agrees(view, gauge)):
                 votes.agreed = 0

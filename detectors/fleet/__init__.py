@@ -19,8 +19,10 @@ Minutes = Annotated[int, Meta(ge=-720, le=720)]
 Accepted = Literal["no_output", "low_output", "shading"]
 
 
-class Entry(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """One mapping of the fleet file."""
+class Entry(
+    Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True, gc=False
+):
+    """One mapping of the fleet file. These form a tree, which needs no garbage collector."""
 
 
 class Tracker(Entry, frozen=True, kw_only=True):

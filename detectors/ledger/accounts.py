@@ -1,6 +1,5 @@
 """The sums that one inverter or unit keeps: by day, by hour and for the current record."""
 
-import sys
 from array import array
 from collections.abc import Sequence
 from typing import Any, ClassVar, Final
@@ -13,6 +12,7 @@ from detectors.base.numbers import known, otherwise
 from detectors.base.state import Stateful, floats
 from detectors.base.view import Each, Subject, View
 from detectors.framing.framer import BACKLOG_DAYS
+from detectors.results import CAUSES
 
 # The columns of a day. `LIT`, `NOMINAL` and `CORRECTED` cover the same frames: those with both a
 # power and a measured light.
@@ -20,10 +20,10 @@ ENERGY: Final = 0  # Wh, from measured power
 LIT: Final = 1  # Wh
 NOMINAL: Final = 2  # Wh: rating × irradiation
 CORRECTED: Final = 3  # the same at the cells' temperature
-FILL: Final = 4  # Wh that the counter adds
-LATE: Final = 5  # Wh that came as backlog
-PRESENT: Final = 6  # daylight frames with a power
-DAYLIGHT: Final = 7
+PRESENT: Final = 4  # daylight frames with a power
+DAYLIGHT: Final = 5
+FILL: Final = 6  # Wh that the counter adds
+LATE: Final = 7  # Wh that came as backlog
 COLUMNS: Final = 8
 ROLLING: Final = 4  # the first columns are kept for the last hour too
 
@@ -42,15 +42,15 @@ class Account(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "energy", "lit", "nominal", "corrected", "fill", "late", "present", "daylight", "expected",
-        "compared", "predicted", "lost", "lost_total", "credit", "days", "marks", "spans", "until",
+        "compared", "predicted", "credit", "days", "marks", "spans", "until",
     )  # fmt: skip
 
     def __init__(self) -> None:
-        self.days = floats(_DAYS * COLUMNS)
+        self.days = floats(0)  # column after column, up to the last that has had anything
         self.marks = floats(_MARKS * ROLLING)  # today's sums as each of the last records ended
         self.spans = array("I")  # from and to of the runs of frames that are booked
         self.until = 0  # the end of the latest run, which `spans` may lag behind
-        self.lost_total: dict[str, float] = {}
+        self.losses = vec[float]()  # once there is any: today's by CAUSES, then all there have been
         self.begin_day()
 
     def begin_day(self) -> None:
@@ -66,18 +66,20 @@ class Account(Stateful):
         self.expected = 0.0
         self.compared = 0.0  # energy and prediction, over the frames that have both
         self.predicted = 0.0
-        self.lost: dict[str, float] = {}
+        for at in range(len(self.losses) // 2):
+            self.losses[at] = 0.0
         self.credit = 0.0
         self.earlier = vec[float]()  # the part of `windows` that is before today, once asked for
 
     def today(self) -> list[float]:
         """Today's columns."""
-        sums = [self.energy, self.lit, self.nominal, self.corrected, self.fill, self.late]
-        return [*sums, float(self.present), float(self.daylight)]
+        sums = [self.energy, self.lit, self.nominal, self.corrected]
+        return [*sums, float(self.present), float(self.daylight), self.fill, self.late]
 
     def past(self, day: int) -> list[float]:
         """An earlier day's columns."""
-        return self.days[day % _DAYS * COLUMNS : (day % _DAYS + 1) * COLUMNS].tolist()
+        columns: list[float] = self.days[day % _DAYS :: _DAYS].tolist()
+        return columns + [0.0] * (COLUMNS - len(columns))
 
     def windows(self, day: int, hour_ago: float) -> list[list[float]]:
         """The rolling columns in the last hour, today, and the 7 and 30 days that end with it."""
@@ -101,16 +103,24 @@ class Account(Stateful):
 
     def amend(self, day: int, column: int, amount: float) -> None:
         """Add to an earlier day."""
-        self.days[day % _DAYS * COLUMNS + column] += amount
+        self._put(day, column, self.past(day)[column] + amount)
         self.earlier = vec[float]()
+
+    def _put(self, day: int, column: int, value: float) -> None:
+        missing = (column + 1) * _DAYS - len(self.days)
+        if missing > 0:
+            if value == 0:
+                return
+            self.days = self.days + floats(missing)  # unlike `extend`, with no room to spare
+        self.days[column * _DAYS + day % _DAYS] = value
 
     def turn(self, day: int, following: int) -> None:
         """File today as `day`, and begin the day `following`."""
         sums = self.today()
         for column in range(COLUMNS):
-            self.days[day % _DAYS * COLUMNS + column] = sums[column]
+            self._put(day, column, sums[column])
             for skipped in range(day + 1, min(following, day + _DAYS) + 1):
-                self.days[skipped % _DAYS * COLUMNS + column] = 0.0
+                self._put(skipped, column, 0.0)
         for at in range(len(self.marks)):
             self.marks[at] -= sums[at % ROLLING]
         self.begin_day()
@@ -195,12 +205,22 @@ class Account(Stateful):
 
     def lose(self, cause: str, energy: float) -> None:
         """Book a loss."""
-        self.lost[cause] = self.lost.get(cause, 0.0) + energy
-        self.lost_total[cause] = self.lost_total.get(cause, 0.0) + energy
+        self._lose(cause, energy, energy)
+
+    def _lose(self, cause: str, today: float, ever: float) -> None:
+        if not self.losses:
+            self.losses = vec[float]([0.0] * (2 * len(CAUSES)))
+        at = CAUSES.index(cause)
+        self.losses[at] += today
+        self.losses[len(CAUSES) + at] += ever
+
+    def dump(self) -> dict[str, Any]:
+        return super().dump() | {"lost": lost([self]), "lost_total": lost([self], ever=True)}
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
-        self.lost_total = {sys.intern(cause): wh for cause, wh in self.lost_total.items()}
+        for cause, ever in saved["lost_total"].items():
+            self._lose(cause, saved["lost"].get(cause, 0.0), ever)
 
 
 class Accounts(Each[Account]):
@@ -226,3 +246,14 @@ class Accounts(Each[Account]):
 def total_energy(columns: list[float]) -> float:
     """A day's energy. The counter and the backlog fill the same gaps, so only the larger counts."""
     return columns[ENERGY] + max(columns[FILL], columns[LATE])
+
+
+def lost(accounts: list[Account], ever: bool = False) -> dict[str, float]:
+    """What some accounts have lost together by cause, today or since the start."""
+    sums: dict[str, float] = {}
+    first = len(CAUSES) if ever else 0
+    for account in accounts:
+        for at in range(len(account.losses) // 2):
+            if energy := account.losses[first + at]:
+                sums[CAUSES[at]] = sums.get(CAUSES[at], 0.0) + energy
+    return sums

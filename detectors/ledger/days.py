@@ -29,7 +29,7 @@ class Days(Stateful):
         self.midnight = 0  # its end
         self.first_day = 0
         self.sun = Sun(view.spec.latitude, view.spec.longitude)  # at the latest backlog
-        self.amended: set[int] = set()  # finished days that have changed since they were taken
+        self.amended: list[int] = []  # finished days that have changed since they were taken
 
     def turn(self, start: int) -> None:
         """Begin the day of the frame that starts then."""
@@ -115,7 +115,8 @@ class Days(Stateful):
             account.add(column, amount)
         elif amount != 0 and self.day - day <= BACKLOG_DAYS:
             account.amend(day, column, amount)
-            self.amended.add(day)
+            if day not in self.amended:
+                self.amended.append(day)
 
     def _day_of(self, start: int) -> int:
         return datetime.fromtimestamp(start, self.zone).toordinal()

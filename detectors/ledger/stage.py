@@ -28,7 +28,7 @@ class Ledger(Stateful):
         self.meters = Meters(view)
         self.recorder = Recorder(view, phase)
         self.pricing = Pricing(view, arbiter, self.days.units, self.recorder)
-        self.counted: dict[str, int] = {}  # the filters' totals as the day began
+        self.counted = dict.fromkeys(FILTERS, 0)  # the filters' totals as the day began
         self.wants_samples = samples
         self.output = Output()
         self.waiting = 0  # results in it
@@ -55,7 +55,7 @@ class Ledger(Stateful):
             self.waiting += len(view.units)
             self.pricing.end_day()
         self.days.turn(start)
-        self.counted = counts
+        self.counted = {name: counts[name] for name in FILTERS}
 
     def book(self, view: View) -> None:
         """Book the current frame."""
@@ -74,7 +74,7 @@ class Ledger(Stateful):
 
     def today(self, view: View, counts: dict[str, int]) -> list[Day]:
         """The current day's rows."""
-        filtered = {name: counts[name] - self.counted.get(name, 0) for name in FILTERS}
+        filtered = {name: counts[name] - self.counted[name] for name in FILTERS}
         return yields.today(view, self.days, filtered) + self.meters.rows(self.days.day)
 
     def drain(self, view: View) -> Output:

@@ -16,6 +16,7 @@ from detectors.ledger.accounts import (
     PRESENT,
     ROLLING,
     Account,
+    lost,
     total_energy,
 )
 from detectors.ledger.days import Days
@@ -31,7 +32,7 @@ class Row:
     """The site, an inverter or an MPPT: the accounts that its energy comes from, and its units'."""
 
     def __init__(
-        self, name: str, level: Level, meters: list[Account], units: list[Unit], days: Days
+        self, name: str, level: Level, meters: list[Account], units: tuple[Unit, ...], days: Days
     ) -> None:
         self.name = name
         self.level: Level = level
@@ -44,13 +45,15 @@ class Row:
 
 def rows(view: View, days: Days, detail: Level = "mppt") -> list[Row]:
     """The site, then each inverter followed by its MPPTs, as far down as `detail`."""
-    found = [Row("", "site", days.inverters.all(), view.units, days)]
+    found = [Row("", "site", days.inverters.all(), view.site.units, days)]
     found[0].direct = days.units.all()  # with those of devices that have been removed
     for inverter in [] if detail == "site" else view.inverters:
         meter = days.inverters.of(inverter)
         found.append(Row(inverter.name, "inverter", [meter], inverter.units, days))
         inputs = [unit for unit in inverter.units if detail == "mppt" and not unit.is_ac]
-        found += [Row(unit.name, "mppt", [days.units.of(unit)], [unit], days) for unit in inputs]
+        found += [
+            Row(unit.name, "mppt", [days.units.of(unit)], unit.units, days) for unit in inputs
+        ]
     return found
 
 
@@ -74,11 +77,7 @@ def _energy(sums: list[float], meters: list[Account]) -> float:
     return NAN if unknown else max(sums[ENERGY], 0.0)
 
 
-def _losses(parts: list[dict[str, float]]) -> dict[str, float]:
-    sums: dict[str, float] = {}
-    for part in parts:
-        for cause, energy in part.items():
-            sums[cause] = sums.get(cause, 0.0) + energy
+def _losses(sums: dict[str, float]) -> dict[str, float]:
     return {cause: round(energy, 1) for cause, energy in sums.items() if energy >= _LEAST_LOSS}
 
 
@@ -125,7 +124,7 @@ def today(view: View, days: Days, filtered: dict[str, int]) -> list[Day]:
                 pr_stc=rounded(ratio(direct[LIT], direct[CORRECTED]), 4),
                 ppi=rounded(ratio(compared, predicted), 4),
                 data_availability=rounded(ratio(sums[PRESENT], sums[DAYLIGHT]), 4),
-                lost_wh=_losses([account.lost for account in row.direct]),
+                lost_wh=_losses(lost(row.direct)),
                 filtered={} if row.name else filtered,
             )
         )
@@ -181,8 +180,8 @@ def statuses(view: View, days: Days, record_seconds: int, detail: Level) -> list
             _put(status.pr, window, ratio(metered[at][LIT], metered[at][NOMINAL]))
             _put(status.pr_stc, window, ratio(direct[at][LIT], direct[at][CORRECTED]))
         status.expected_today_wh = rounded(sum([m.expected for m in row.meters], 0.0) or NAN, 1)
-        status.lost_today_wh = _losses([account.lost for account in row.direct])
-        status.lost_total_wh = _losses([account.lost_total for account in row.direct])
+        status.lost_today_wh = _losses(lost(row.direct))
+        status.lost_total_wh = _losses(lost(row.direct, ever=True))
         _add_live(status, row, inverters.get(row.name, view.inverters))
         if row.units and row.units[0].name == row.name:
             _add_learned(status, row.units[0], view)

@@ -1,11 +1,11 @@
 """Format 1 kept all of a device's state on the device. Here each part goes to its stage."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from detectors.base.coarse import Coarse
-from detectors.base.state import from_bytes
+from detectors.base.ring import EXCLUDED, Ring
+from detectors.base.state import from_bytes, to_bytes
 from detectors.base.view import View
 from detectors.fleet import Site
 from detectors.ledger.tally import QUANTITIES
@@ -56,8 +56,8 @@ def upgrade(old: State, site: Site) -> State:
             "counted": old["ledger"]["counted"],
             "days": _pick(old["ledger"] | plant, "day midnight first_day")
             | {
-                "inverters": {key: inverter["account"] for key, inverter in inverters.items()},
-                "units": {key: unit["account"] for key, unit in units.items()},
+                "inverters": {key: _account(each["account"]) for key, each in inverters.items()},
+                "units": {key: _account(unit["account"]) for key, unit in units.items()},
             },
             "recorder": old["recorder"]
             | {
@@ -85,24 +85,26 @@ def _history(inverter: State) -> State:
 
 
 def _trend(old: State) -> State:
-    shares = [1 - deficit for deficit in from_bytes("f", old["deficits"])]
-    others = from_bytes("f", old["implied"] + old["doubts"] + old["energies"])
-    joined = {
-        "blocks": _coarse([*shares, *others]),
-        "bands": old["bias"] + old["spread"] + old["seen"],
-    }
+    ring = Ring(len(old["places"]))
+    columns = [from_bytes("f", old[name]) for name in ("deficits", "implied", "doubts", "energies")]
+    for at, (deficit, *others) in enumerate(zip(*columns, strict=True)):
+        ring.put(at, 1 - deficit, *others)
+    for at, start in enumerate(from_bytes("I", old["starts"])):
+        ring.stamp(at, start, min(old["places"][at], EXCLUDED))
+    joined = {"ring": ring.dump(), "bands": old["bias"] + old["spread"] + old["seen"]}
     return old | joined | _pick(old, "baseline=normal nominal=fair uncertain=doubt")
 
 
+def _account(old: State) -> State:
+    """The days stood one after the other, and now the columns do."""
+    days, order = from_bytes("f", old["days"]), (0, 1, 2, 3, 6, 7, 4, 5)
+    return old | {"days": b"".join(to_bytes(days[column :: len(order)]) for column in order)}
+
+
 def _shadow(old: State) -> State:
-    losses = _coarse(from_bytes("f", old["losses"]))
-    return old | {"losses": losses} | _pick(old, "margin=doubt lacked=owed")
-
-
-def _coarse(values: Iterable[float]) -> State:
-    numbers = Coarse()
-    numbers.extend(values)
-    return numbers.dump()
+    losses = Coarse()
+    losses.extend(from_bytes("f", old["losses"]))
+    return old | {"losses": losses.dump()} | _pick(old, "margin=doubt lacked=owed")
 
 
 def _tally(old: State) -> State:

@@ -61,7 +61,7 @@ class Inverters(Stateful):
         self.inputs = Inputs(view, filters)
         for inverter, slot in zip(view.inverters, self.slots, strict=True):
             count = len(INVERTER_FIELDS) + len(MPPT_FIELDS) * len(inverter.spec.mppts)
-            self.histories.of(inverter).rhythm.attach(filters.channels.all[slot : slot + count])
+            self.histories.of(inverter).rhythm.attach(filters.channels.all, slot, count)
 
     def read(self, view: View, heard: bool) -> None:
         """Take the current frame, in which anything may have been `heard`."""

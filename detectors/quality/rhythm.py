@@ -62,15 +62,21 @@ class Rhythm(Stateful):
         self.returns = 0.0  # reports that left a zero out, or brought a value back changed
         self.repeats = 0.0  # and that repeated one; both counts halve each day
         self.day = 0
-        self.channels: list[Channel] = []
-        self.last = vec[float]()  # the value of each
+        self.frame: list[Channel] = []
+        self.first = 0
+        self.last = vec[float]()  # the value of each of its channels
         self.sent_at = vec[i64]()
 
-    def attach(self, channels: list[Channel]) -> None:
-        """Say which adjacent channels are the inverter's and its inputs'."""
-        self.channels = channels
-        self.last = vec[float]([NAN] * len(channels))
-        self.sent_at = vec[i64]([0] * len(channels))
+    def attach(self, frame: list[Channel], first: int, count: int) -> None:
+        """Say which of a frame's channels are the inverter's and its inputs'."""
+        self.frame, self.first = frame, first
+        self.last = vec[float]([NAN] * count)
+        self.sent_at = vec[i64]([0] * count)
+
+    @property
+    def channels(self) -> list[Channel]:
+        """Those channels."""
+        return self.frame[self.first : self.first + len(self.last)]
 
     @property
     def patience(self) -> float:
@@ -91,7 +97,7 @@ class Rhythm(Stateful):
             self._carry(view, inverter, values, others)
 
     def _listen(self, view: View, values: vec[float]) -> bool:
-        now, first, last, sent_at = view.now, self.channels[0].slot, self.last, self.sent_at
+        now, first, last, sent_at = view.now, self.first, self.last, self.sent_at
         due = max(self.reports.usual, view.interval)
         heard = returned = omitted = repeated = False
         for at in range(len(last)):

@@ -70,7 +70,7 @@ def learn_models(view: View, planes: Planes) -> None:
         if plane.levels and plane.effective > _LEAST_LIGHT and not suspect:
             factor, predicted = middle(plane.levels), plane.modelled
             surface.model.learn(
-                factor / plane.physical, predicted / plane.physical, plane.effective, view.interval
+                factor / plane.physical, predicted / plane.physical, view.sun, view.interval
             )
 
 

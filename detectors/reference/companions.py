@@ -47,7 +47,9 @@ class Companions(Stateful):
         """Hold each unit against its companions, or all its peers while it lacks healthy ones."""
         for unit in view.units:
             expectation = unit.expectation
-            like = otherwise(_median(unit, self.neighbours.of(unit).nearest), expectation.peers)
+            like = expectation.peers
+            if len(unit.plane.units) >= _FEWEST_PEERS:
+                like = otherwise(_median(unit, self.neighbours.of(unit).nearest), like)
             expectation.relative_yield = ratio(expectation.p_norm * expectation.weight, like)
 
     def learn(self, view: View) -> None:

@@ -1,6 +1,7 @@
 """From light to power: physics first, then a River model of what physics leaves over."""
 
 import math
+import sys
 from functools import cache
 from typing import Any, ClassVar, Final
 
@@ -33,6 +34,13 @@ _MOST_FACTOR: Final = 3.0
 _MIDDLE_LIGHT: Final = 500.0  # W/m²
 _LEAST_LIGHT: Final = 20.0
 _KELVIN_SPAN: Final = 50.0
+# None of these remembers anything that counts, so all models share them.
+_SETTINGS: Final[dict[str, Any]] = {
+    "optimizer": optim.SGD(_RATE),
+    "loss": optim.losses.Squared(),
+    "initializer": optim.initializers.Zeros(),
+    "intercept_lr": optim.schedulers.Constant(0),
+}
 
 
 def heating(light: float, wind_speed: float) -> float:
@@ -63,8 +71,8 @@ class Model(Stateful):
 
     def __init__(self, spec: Array) -> None:
         self.table = _efficiency(spec.module, spec.gamma_pdc)
-        self.regression = linear_model.LinearRegression(optimizer=optim.SGD(_RATE), intercept_lr=0)
-        self.features: dict[Any, float] = {}
+        self.regression = linear_model.LinearRegression(**_SETTINGS)
+        self.light = self.beam = self.temp_cell = 0.0  # of the latest `correction`
         self.waited = 0
 
     def efficiency(self, light: float, temp_cell: float) -> float:
@@ -76,26 +84,29 @@ class Model(Stateful):
 
     def correction(self, light: float, beam: float, temp_cell: float, sun: Sun) -> float:
         """The learned factor on the physical model. `beam` is the sky's beam over `light`."""
-        direct = min(beam, 2.0) / 2
-        self.features = {
+        self.light, self.beam, self.temp_cell = light, beam, temp_cell
+        error = float(self.regression.predict_one(self._features(sun)))
+        return clamp(1 + error, _LEAST_FACTOR, _MOST_FACTOR)
+
+    def _features(self, sun: Sun) -> dict[Any, float]:
+        direct = min(self.beam, 2.0) / 2
+        return {
             "level": 1.0,
-            "light": math.log(max(light, _LEAST_LIGHT) / _MIDDLE_LIGHT) / 2,
-            "heat": (temp_cell - STC_TEMPERATURE) / _KELVIN_SPAN,
+            "light": math.log(max(self.light, _LEAST_LIGHT) / _MIDDLE_LIGHT) / 2,
+            "heat": (self.temp_cell - STC_TEMPERATURE) / _KELVIN_SPAN,
             "east": direct * sun.east,
             "north": direct * sun.north,
             "up": direct * sun.up,
         }
-        error = float(self.regression.predict_one(self.features))
-        return clamp(1 + error, _LEAST_FACTOR, _MOST_FACTOR)
 
-    def learn(self, factor: float, predicted: float, light: float, seconds: int) -> None:
+    def learn(self, factor: float, predicted: float, sun: Sun, seconds: int) -> None:
         """Learn from the latest `correction`, at the same pace whatever the interval."""
         self.waited += seconds
         if self.waited >= _LESSON:
-            weight = clamp(light / _FULL_LIGHT, _LEAST_WEIGHT, 1.0)
+            weight = clamp(self.light / _FULL_LIGHT, _LEAST_WEIGHT, 1.0)
             weight *= min(self.waited / _LESSON, _MOST_LESSONS)
             target = clamp(factor, predicted - _MOST_SURPRISE, predicted + _MOST_SURPRISE)
-            self.regression.learn_one(self.features, target - 1, w=weight)
+            self.regression.learn_one(self._features(sun), target - 1, w=weight)
             self.waited = 0
 
     def dump(self) -> dict[str, Any]:
@@ -104,4 +115,4 @@ class Model(Stateful):
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
         for name, weight in saved["weights"].items():
-            self.regression._weights[name] = weight  # River has no public way to set them
+            self.regression._weights[sys.intern(name)] = weight  # River has no public way to this

@@ -54,7 +54,7 @@ class Bench:
             self.give(inverter.name, level)
         for sensor in self.view.sensors:
             gauge = sensor.poa
-            sensor.reading.heard, gauge.plane = True, plane
+            sensor.reading.heard, gauge.reading.reported, gauge.plane = True, True, plane
             gauge.reading.sent = gauge.reading.light = 1000 * level
             gauge.comparison.implied = gauge.comparison.seen = 1000 * level
             gauge.comparison.uncertainty, gauge.comparison.clear = 0.0, 950

@@ -92,9 +92,9 @@ def test_what_is_declared_acyclic_holds_only_plain_data_and_its_like():
                 yield part
                 yield from parts(part)  # a cycle ends in a RecursionError
 
-    run = Run(*eventful(1800))
+    runs = Run(*eventful(1800)), Run(*eventful(3600, mppts=3))  # the second has companions
     leaves = [thing for thing in gc.get_objects() if kind(thing) in declared]
-    assert run.monitor.closed_until
+    assert all(run.monitor.closed_until for run in runs)
     assert {name for _, name in declared - set(map(kind, leaves))} == {"Stateful"}
     held = {kind(part) for leaf in leaves for part in parts(leaf)}
     assert {each for each in held if each[0].startswith("detectors")} <= declared

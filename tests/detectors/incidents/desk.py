@@ -5,7 +5,7 @@ from detectors.base.view import Each
 from detectors.incidents.arbiter import Arbiter
 from detectors.incidents.casebook import Casebook
 from detectors.incidents.gate import Gate
-from detectors.ledger.accounts import Account
+from detectors.ledger.accounts import Account, lost
 from detectors.ledger.pricing import Pricing
 from detectors.ledger.recorder import Recorder
 from tests.detectors.bench import Bench
@@ -68,5 +68,4 @@ class Desk(Bench):
 
     def booked(self):
         """The ledger's losses by cause."""
-        lost = [account.lost_total for account in self.accounts.all()]
-        return {cause: sum(own.get(cause, 0) for own in lost) for one in lost for cause in one}
+        return lost(self.accounts.all(), ever=True)

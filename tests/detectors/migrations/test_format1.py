@@ -1,13 +1,26 @@
 """Checkpoints that release 461f01b wrote, in the middle of each of `rig.FAULTS`, go on."""
 
 import json
+from array import array
 from functools import cache
 from pathlib import Path
 
 import msgspec
 import pytest
 
-from detectors import SiteMonitor
+from detectors import SiteMonitor, checkpoint
+from detectors.base.ring import EXCLUDED
+from detectors.ledger.accounts import (
+    CORRECTED,
+    DAYLIGHT,
+    ENERGY,
+    FILL,
+    LATE,
+    LIT,
+    NOMINAL,
+    PRESENT,
+    lost,
+)
 from tests.detectors.rig import Run, eventful
 
 FOLDER = Path(__file__).parent / "format-1"
@@ -41,3 +54,28 @@ def test_open_incidents_keep_their_ids_are_not_told_again_and_end(name):
     assert {key: day.energy_wh for key, day in run.days.items()}.items() <= {
         key: day.energy_wh for key, day in undisturbed().days.items()
     }.items()
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_the_days_before_and_the_blocks_are_carried_over(name):
+    site, blob = eventful(600)[0], (FOLDER / f"{name}.checkpoint").read_bytes()
+    pipeline = SiteMonitor.restore(site, blob)._pipeline
+    today = pipeline.view.day
+    for unit in pipeline.view.units:
+        old = checkpoint.unpack(blob)["state"]["plant"]["units"][unit.name]
+        account, days = pipeline.ledger.days.units.of(unit), array("f", old["account"]["days"])
+        for day in range(today - 30, today):
+            past = account.past(day)
+            columns = ENERGY, LIT, NOMINAL, CORRECTED, FILL, LATE, PRESENT, DAYLIGHT
+            assert [past[each] for each in columns] == days[day % 31 * 8 :][:8].tolist()
+        assert account.past(today - 1)[ENERGY] > 0
+        assert lost([account], ever=True) == old["account"]["lost_total"]
+
+        ring, trend = unit.trend.ring, old["trend"]
+        filled = range(min(trend["count"], 150))
+        assert filled
+        for at in filled:
+            assert ring.start(at) == array("I", trend["starts"])[at]
+            assert ring.place(at) == {255: EXCLUDED}.get(trend["places"][at], trend["places"][at])
+            deficit, energy = (array("f", trend[each])[at] for each in ("deficits", "energies"))
+            assert (ring.share(at), ring.energy(at)) == pytest.approx((1 - deficit, energy), 0.001)

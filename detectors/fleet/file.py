@@ -25,7 +25,7 @@ from detectors.fleet import (
 from detectors.fleet.channels import INVERTER_FIELDS, METER_FIELDS, MPPT_FIELDS, SENSOR_FIELDS
 from detectors.fleet.text import OR_WESTERN, is_garbled, marked_encoding, suggest
 from detectors.fleet.typed_yaml import Mistake, Place
-from detectors.fleet.units import NEED_UNIT, UNITS, is_interval_energy, known_unit
+from detectors.fleet.units import NEED_UNIT, UNITS, is_interval_energy, mapped_unit
 
 _DAY_S = 86_400
 _LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")  # Prometheus' data model
@@ -321,6 +321,6 @@ def _check_mapping(
             raise Mistake((*place, channel), f"'unit' is missing; set it to {units}")
         if isinstance(mapped, MappedColumn) and is_interval_energy(field, mapped.unit):
             continue
-        if mapped.unit is not None and not known_unit(field, mapped.unit):
+        if mapped.unit is not None and not mapped_unit(field, mapped.unit):
             cause = f"{mapped.unit!r} is not one unit of {field}; set `unit` to {units}"
             raise Mistake((*place, channel, "unit"), cause)

@@ -78,6 +78,8 @@ _SPELLINGS: Final = {
 # Punctuation, words for degrees, and what a wrong encoding makes of ° and ², as in Â°C. Other
 # letters are kept, since 万kW is not kW.
 _NO_MEANING: Final = re.compile(r"deg(rees?)?|度|[^ -~]°|[\W_à-ÿ]")
+# A scale, or the hour of an energy, in another script.
+_MEANINGFUL: Final = re.compile(r"[万萬千百亿億兆毫微]|[кмгµμ]\W?[a-z]|w\W?(小?[时時]|ч)", re.I)
 
 
 def _plain(unit: str) -> str:
@@ -94,6 +96,14 @@ def known_unit(field: str, unit: str) -> str | None:
     return next((name for name in UNITS[field] if _plain(name) == _plain(unit)), None)
 
 
+def mapped_unit(field: str, unit: str) -> str | None:
+    """The same where a mapping names the field, and so may have words of any script by it."""
+    bare = re.sub(r"[^ -~ωΩ]", "", unicodedata.normalize("NFKC", unit.replace("º", "")))
+    return known_unit(field, unit) or (
+        None if _MEANINGFUL.search(unit) else known_unit(field, bare)
+    )
+
+
 def is_unit(text: str) -> bool:
     """Whether any field can have this unit."""
     return len(text) < 20 and any(known_unit(field, text) for field in UNITS)
@@ -101,10 +111,10 @@ def is_unit(text: str) -> bool:
 
 def is_interval_energy(field: str, unit: str | None) -> bool:
     """Whether a table's column gives this power as the energy of each row's interval."""
-    return field in ("p_ac", "p_dc") and bool(unit and known_unit("energy_total", unit))
+    return field in ("p_ac", "p_dc") and bool(unit and mapped_unit("energy_total", unit))
 
 
 def conversion(field: str, unit: str | None, scale: float = 1.0) -> Conversion:
     """How to convert from a known unit, or from our own if None, after scaling the raw value."""
-    factor, offset = UNITS[field][known_unit(field, unit) or ""] if unit else Conversion()
+    factor, offset = UNITS[field][mapped_unit(field, unit) or ""] if unit else Conversion()
     return Conversion(factor * scale, offset)

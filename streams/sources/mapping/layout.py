@@ -17,6 +17,7 @@ from detectors.fleet.units import (
     conversion,
     is_interval_energy,
     known_unit,
+    mapped_unit,
 )
 from streams.sources.files import cells
 from streams.sources.files.grids import Grid
@@ -155,7 +156,7 @@ def _mapped_column(layout: Layout, index: int, target: Address, mapped: MappedCo
         units = " or ".join(list(UNITS[measure])[:2])
         cause = f"nothing says whether {name!r} is in {units}"
         raise header.error(f"{cause}; set `unit` for {target} in the fleet file")
-    if stated and unit and stated != known_unit(measure, unit):
+    if stated and unit and stated != mapped_unit(measure, unit):
         layout.remarks.append(f"{name!r} says {stated}, but is read as {unit} by its mapping")
     scaled = conversion(measure, unit, mapped.scale)
     return Column(index, target, scaled, (), mapped.missing, per_interval, mapped.scale)

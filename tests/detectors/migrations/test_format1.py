@@ -72,10 +72,13 @@ def test_the_days_before_and_the_blocks_are_carried_over(name):
         assert lost([account], ever=True) == old["account"]["lost_total"]
 
         ring, trend = unit.trend.ring, old["trend"]
+        assert unit.trend.bands.tobytes() == trend["bias"] + trend["spread"] + trend["seen"]
         filled = range(min(trend["count"], 150))
         assert filled
         for at in filled:
             assert ring.start(at) == array("I", trend["starts"])[at]
             assert ring.place(at) == {255: EXCLUDED}.get(trend["places"][at], trend["places"][at])
-            deficit, energy = (array("f", trend[each])[at] for each in ("deficits", "energies"))
-            assert (ring.share(at), ring.energy(at)) == pytest.approx((1 - deficit, energy), 0.001)
+            names = "deficits", "implied", "doubts", "energies"
+            deficit, *others = (array("f", trend[each])[at] for each in names)
+            found = [ring.share(at), ring.implied(at), ring.uncertainty(at), ring.energy(at)]
+            assert found == pytest.approx([1 - deficit, *others], 0.001)

@@ -148,8 +148,8 @@ def cell(row: Row, place: int) -> str:
 
 def _known(field: str, unit: str) -> str | None:
     """Our spelling of a unit, whose degree or square may have been spoilt by a code page."""
-    mended = re.sub(r"[^ -~]+|\?", "", re.sub(r"(?<=/m)([^ -~]+|\?)?$", "2", unit))
-    return units.known_unit(field, unit) or units.known_unit(field, mended)
+    mended = re.sub(r"(?<=/m)([^ -~]+|\?)?$", "2", unit)
+    return units.known_unit(field, unit) or units.mapped_unit(field, mended)
 
 
 def _has_units(row: Row) -> bool:

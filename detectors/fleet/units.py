@@ -98,10 +98,10 @@ def known_unit(field: str, unit: str) -> str | None:
 
 def mapped_unit(field: str, unit: str) -> str | None:
     """The same where a mapping names the field, and so may have words of any script by it."""
-    bare = re.sub(r"[^ -~ωΩ]", "", unicodedata.normalize("NFKC", unit.replace("º", "")))
-    return known_unit(field, unit) or (
-        None if _MEANINGFUL.search(unit) else known_unit(field, bare)
-    )
+    if (known := known_unit(field, unit)) or _MEANINGFUL.search(unit):
+        return known
+    plain = unicodedata.normalize("NFKC", unit.replace("º", ""))
+    return known_unit(field, re.sub(r"[^ -~ωΩ]", "", plain))
 
 
 def is_unit(text: str) -> bool:

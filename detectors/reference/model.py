@@ -114,5 +114,5 @@ class Model(Stateful):
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
-        for name, weight in saved["weights"].items():
-            self.regression._weights[sys.intern(name)] = weight  # River has no public way to this
+        for name, weight in saved["weights"].items():  # River has no public way to set them
+            self.regression._weights[sys.intern(name)] = weight

@@ -6,6 +6,8 @@ from math import isfinite
 from typing import Final, Protocol
 from zoneinfo import ZoneInfo
 
+from detectors.fleet.prices import Tariff, price_on
+
 DASH: Final = "–"
 _PREFIXES: Final = ("", "k", "M", "G", "T")
 
@@ -16,7 +18,7 @@ class Place(Protocol):
     @property
     def timezone(self) -> str: ...
     @property
-    def price_per_kwh(self) -> float | None: ...
+    def price_per_kwh(self) -> Tariff: ...
     @property
     def currency(self) -> str: ...
 
@@ -52,11 +54,17 @@ def energy(wh: float) -> str:
     return f"{kwh(wh)}\N{NO-BREAK SPACE}kWh"
 
 
-def money(wh: float, site: Place) -> str:
-    """What energy is worth at a site, or nothing where no price is stated."""
-    if site.price_per_kwh is None:
+def money(wh: float, site: Place, day: date | None = None) -> str:
+    """What energy is worth at a site on a day, by default today. Nothing if it has no price."""
+    price = price_on(site.price_per_kwh, day or datetime.now(ZoneInfo(site.timezone)).date())
+    return amount(None if price is None else wh / 1000 * price, site)
+
+
+def amount(value: float | None, site: Place) -> str:
+    """A sum of money in the site's currency, or nothing if it is not known."""
+    if value is None:
         return ""
-    worth = number(wh / 1000 * site.price_per_kwh, 2, site.currency)
+    worth = number(value, 2, site.currency)
     return worth if site.currency else f"worth {worth}"
 
 

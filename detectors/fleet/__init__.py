@@ -4,12 +4,13 @@ Names and units follow pvlib's glossary. Whatever is ``None`` is learned or left
 """
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from detectors.fleet.entry import Entry
+from detectors.fleet.prices import Tariff, price_on
 from detectors.fleet.sources import Files, Sources
 
 Watts = Annotated[float, Meta(gt=0, le=1e10)]
@@ -75,6 +76,12 @@ class Inverter(Array, frozen=True, kw_only=True):
     on_change: bool | None = None  # a value is sent only when it has changed
     clock_ahead_minutes: Minutes | None = None  # of the site's other devices
 
+    @property
+    def rating(self) -> float | None:
+        """Its DC rating in W, if it is stated or those of all its MPPTs are."""
+        parts = [mppt.pdc0 or 0.0 for mppt in self.mppts]
+        return sum(parts) if parts and all(parts) else self.pdc0
+
 
 class Meter(Entry, frozen=True, kw_only=True):
     """A revenue meter, which measures all of the site's inverters together."""
@@ -119,11 +126,15 @@ class Site(Entry, frozen=True, kw_only=True):
     latitude: Annotated[float, Meta(ge=-90, le=90)]
     longitude: Annotated[float, Meta(ge=-180, le=180)]
     timezone: str
+    name: str = ""  # what people call it
+    owner: str = ""  # an id that all of a customer's sites share
+    pdc0: Watts | None = None  # of the whole site
+    budget_kwh: tuple[Amount, ...] = ()  # of January to December
     interval: Annotated[int, Meta(ge=1, le=3600)] = 60  # s
     timestamps: Literal["end", "start"] = "end"
     daily_totals: bool = False  # each reading is the energy of its whole local date
     clock_ahead_minutes: Minutes | None = None  # of the sun; concluded unless it is stated
-    price_per_kwh: float | None = None
+    price_per_kwh: Tariff = None  # ask `price_on` for a number
     currency: str = ""
     alerts: Alerts = Alerts()
     labels: dict[str, str] = {}
@@ -135,6 +146,21 @@ class Site(Entry, frozen=True, kw_only=True):
     known_as: tuple[str, ...] = ()  # what exports call it, besides its id
     files: tuple[Files, ...] = ()
     sources: Sources | None = None
+
+    @property
+    def title(self) -> str:
+        """Its name, or else its id."""
+        return self.name or self.id
+
+    @property
+    def rating(self) -> float | None:
+        """The whole site's DC rating in W, if it is stated or those of all its inverters are."""
+        parts = [inverter.rating or 0.0 for inverter in self.inverters]
+        return self.pdc0 or (sum(parts) if parts and all(parts) else None)
+
+    def price_on(self, day: date) -> float | None:
+        """The price of a kWh on a local date, if it has one."""
+        return price_on(self.price_per_kwh, day)
 
     def unit_names(self) -> list[str]:
         """Each inverter, followed by its MPPTs."""

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -117,6 +117,8 @@ def _check(fleet: Fleet) -> None:
         _check_interval(site.interval, (*place, "interval"))
         _check_daily_totals(site, (*place, "daily_totals"))
         _check_labels(site.labels, (*place, "labels"))
+        _check_prices(site, (*place, "price_per_kwh"))
+        _check_budget(site.budget_kwh, (*place, "budget_kwh"))
         _check_alerts(site, (*place, "alerts"))
         _check_devices(site, place)
         _check_maintenance(site, place)
@@ -163,9 +165,26 @@ def _check_labels(labels: dict[str, str], place: Place) -> None:
             raise Mistake((*place, label), f"{label!r} is no label name; did you mean {valid!r}?")
 
 
+def _check_prices(site: Site, place: Place) -> None:
+    if not isinstance(site.price_per_kwh, tuple):
+        return
+    if not site.price_per_kwh:
+        raise Mistake(place, "the list of prices is empty; give a price, or leave the key out")
+    dates = [price.start for price in site.price_per_kwh]
+    for index, day in enumerate(dates):
+        if day in dates[:index]:
+            raise Mistake((*place, index, "from"), f"two prices begin on {day}")
+
+
+def _check_budget(budget: tuple[float, ...], place: Place) -> None:
+    if budget and len(budget) != 12:
+        cause = f"a budget needs 12 numbers, the kWh of January to December, and has {len(budget)}"
+        raise Mistake(place, cause)
+
+
 def _check_alerts(site: Site, place: Place) -> None:
     for key in ("least_cost_per_day", "critical_cost_per_day"):
-        if getattr(site.alerts, key) and not (site.price_per_kwh or 0) > 0:
+        if getattr(site.alerts, key) and not (site.price_on(date.max) or 0) > 0:
             raise Mistake((*place, key), "a cost needs the site's `price_per_kwh`, above zero")
 
 

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime, time
 from itertools import product
 from typing import Any, TypeVar
 
@@ -131,8 +131,8 @@ def _converter(kind: inspect.Type) -> Converter:
     match kind:
         case inspect.StructType():
             return _struct(kind)
-        case inspect.UnionType():  # always `X | None`, and an empty value never gets this far
-            return _converter(kind.types[0])
+        case inspect.UnionType():
+            return _union(kind)
         case inspect.VarTupleType():
             item = _converter(kind.item_type)
             return lambda value, place: tuple(
@@ -152,7 +152,17 @@ def _converter(kind: inspect.Type) -> Converter:
             return _choice(_FLAGS)
         case inspect.DateTimeType():
             return _moment
+        case inspect.DateType():
+            return _date
     return _text
+
+
+def _union(kind: inspect.UnionType) -> Converter:
+    """A single value or a list, by what is written. An empty value never gets this far."""
+    kinds = [each for each in kind.types if not isinstance(each, inspect.NoneType)]
+    kinds.sort(key=lambda each: isinstance(each, inspect.VarTupleType))
+    single, several = _converter(kinds[0]), _converter(kinds[-1])
+    return lambda value, place: (single if isinstance(value, str) else several)(value, place)
 
 
 def _key(text: str) -> str:
@@ -160,8 +170,9 @@ def _key(text: str) -> str:
 
 
 def _struct(kind: inspect.StructType) -> Converter:
-    fields = {field.name: _converter(field.type) for field in kind.fields}
-    required = [field.name for field in kind.fields if field.required]
+    fields = {field.encode_name: _converter(field.type) for field in kind.fields}
+    attributes = {field.encode_name: field.name for field in kind.fields}
+    required = [field.encode_name for field in kind.fields if field.required]
 
     def struct(value: Any, place: Place) -> Any:
         given = {}
@@ -180,7 +191,7 @@ def _struct(kind: inspect.StructType) -> Converter:
         for name in required:
             if name not in given:
                 raise Mistake(place, f"{name!r} is missing")
-        return kind.cls(**given)
+        return kind.cls(**{attributes[name]: each for name, each in given.items()})
 
     return struct
 
@@ -236,12 +247,19 @@ def _number(text: str, place: Place, kind: inspect.IntType | inspect.FloatType) 
     return int(number)
 
 
-def _moment(value: Any, place: Place) -> datetime:
+def _date(value: Any, place: Place) -> date:
+    moment = _moment(value, place, example="2026-06-01")
+    if moment.time() != time.min:
+        raise Mistake(place, f"{value!r} has a time of day; give the date alone, {moment.date()}")
+    return moment.date()
+
+
+def _moment(value: Any, place: Place, example: str = "2026-06-01 08:00") -> datetime:
     text = _text(value, place)
     with suppress(ValueError):
         return datetime.fromisoformat(text.upper().replace("/", "-"))
-    for day, time in product(_DAY_FORMATS, ("", " %H:%M", " %H:%M:%S")):
+    for day, clock in product(_DAY_FORMATS, ("", " %H:%M", " %H:%M:%S")):
         with suppress(ValueError):
-            return datetime.strptime(text, day + time)  # noqa: DTZ007 (it is in the site's zone)
+            return datetime.strptime(text, day + clock)  # noqa: DTZ007 (it is in the site's zone)
     cause = "may have the day or the month first" if "/" in text else "is not a time"
-    raise Mistake(place, f"{text!r} {cause}; write it as 2026-06-01 08:00")
+    raise Mistake(place, f"{text!r} {cause}; write it as {example}")

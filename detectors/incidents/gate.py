@@ -6,6 +6,7 @@ they mean the same on a balcony and in a desert; a day has about four.
 """
 
 import math
+from datetime import date
 from typing import Final
 
 from detectors.base.durations import DAY
@@ -150,7 +151,8 @@ class Gate:
         kwh = case.notice.stake / 1000
         if kwh < spec.alerts.least_kwh_per_day:
             return False
-        if spec.price_per_kwh and kwh * spec.price_per_kwh < spec.alerts.least_cost_per_day:
+        price = self._price()
+        if price and kwh * price < spec.alerts.least_cost_per_day:
             return False
         if episode.rule.habit:
             return cost.sun_hours >= max(_HABIT_LEAST, _HABIT_SHARE * cost.exposed)
@@ -159,6 +161,9 @@ class Gate:
         # Behind a limit a dead input costs nothing yet, and is no less dead.
         hidden = self.view.site.verdict.has(CURTAILED)
         return (cost.exposed if hidden else cost.sun_hours) >= _LEAST
+
+    def _price(self) -> float | None:
+        return self.view.spec.price_on(date.fromordinal(max(self.view.day, 1)))
 
     def _is_news(self, case: Case, episode: Episode) -> bool:
         """Whether a return is much worse than what a person has already been told of."""
@@ -201,8 +206,9 @@ class Gate:
         site = sum([otherwise(i.expectation.capacity, 0) for i in self.view.inverters], 0.0)
         lost = sum([other.cost.lost for other in case.episodes], 0.0)
         large = stake >= min(_CRITICAL_SHARE * site * daily, _CRITICAL_ENERGY)
-        if spec.price_per_kwh and spec.alerts.critical_cost_per_day is not None:
-            large = stake / 1000 * spec.price_per_kwh >= spec.alerts.critical_cost_per_day
+        price = self._price()
+        if price and spec.alerts.critical_cost_per_day is not None:
+            large = stake / 1000 * price >= spec.alerts.critical_cost_per_day
         if large and lost >= _CRITICAL_AFTER * site:
             return "critical"
         return "warning" if episode.deficit >= _WARNING_SHARE else "info"

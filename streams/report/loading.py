@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Final
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from detectors.evaluation.acceptance.usual_weather import NEARBY_KM
 from detectors.evaluation.arithmetic import Unsupported
 from detectors.evaluation.evaluate import Evaluation, evaluate
@@ -136,6 +138,7 @@ def _history(store: Store, site: Site, first: date | None, last: date | None, wh
         until = max(status.time.timestamp(), records[-1].end)
     elif last == span[1]:  # it has only what was backfilled
         until = records[-1].end
+    site = replace(site, price_per_kwh=site.price_on(last))
     days = store.days(site.id, first=first, last=last)
     incidents = store.incidents(site.id, start=start, end=end)
     hours = store.hours(site.id, start, end)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Protocol, Self
+from zoneinfo import ZoneInfo
 
 from msgspec import Struct, field
 
@@ -49,7 +50,9 @@ class Alert(Struct, kw_only=True):
             labels=site.labels | own,
             severities=[incident.severity],
             timezone=site.timezone,
-            price_per_kwh=site.price_per_kwh,
+            price_per_kwh=site.price_on(
+                incident.updated_at.astimezone(ZoneInfo(site.timezone)).date()
+            ),
             currency=site.currency,
             raised_at=now,
         )

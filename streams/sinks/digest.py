@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Final, Literal, NamedTuple
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from detectors.fleet import Site
+from detectors.fleet.prices import mean_price
 from detectors.kinds import name_of
 from detectors.results import Incident
 from streams.formats import local
@@ -131,6 +132,7 @@ def _costs(store: Store, start: datetime, end: datetime) -> Iterator[str]:
     rows = totals.site_days(store, start.date() - SPANS["day"], end.date() + SPANS["day"])
     owners = work.owners(store, {row.site for row in rows})
     made, by_site, by_cause = 0.0, defaultdict[str, float](float), defaultdict[str, float](float)
+    lost_on = defaultdict[str, list[tuple[date, float]]](list)
     for site, day, energy_wh, losses in rows:
         noon = datetime(day.year, day.month, day.day, 12, tzinfo=ZoneInfo(owners[site].timezone))
         if start < noon <= end:
@@ -138,6 +140,7 @@ def _costs(store: Store, start: datetime, end: datetime) -> Iterator[str]:
             for cause, wh in losses.items():
                 by_cause[cause] += wh
             by_site[site] += sum(losses.values())
+            lost_on[site].append((day, sum(losses.values())))
     if not by_site:
         yield "No energy was recorded in this period."
         return
@@ -147,7 +150,10 @@ def _costs(store: Store, start: datetime, end: datetime) -> Iterator[str]:
         if cost := worth(wh, None, ""):
             yield f"- {name_of(cause)}: {cost}"
     dearest = [(owners[site], wh) for site, wh in Counter(by_site).most_common(_MOST)]
-    costs = [(owner.id, worth(wh, owner.price_per_kwh, owner.currency)) for owner, wh in dearest]
+    costs = [
+        (owner.id, worth(wh, mean_price(owner.price_per_kwh, lost_on[owner.id]), owner.currency))
+        for owner, wh in dearest
+    ]
     if lines := [f"- {site}: {cost}" for site, cost in costs if cost]:
         yield from ("", "The costliest sites", *lines)
 
@@ -157,7 +163,7 @@ def _lost(job: Job) -> str:
 
 
 def _worth(wh: float, job: Job) -> str:
-    return worth(wh, job.owner.price_per_kwh, job.owner.currency)
+    return worth(wh, job.price, job.owner.currency)
 
 
 def _one_line(text: str) -> str:

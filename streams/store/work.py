@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, Final, Literal, NamedTuple
+from zoneinfo import ZoneInfo
 
 import msgspec
 import sqlalchemy as sa
 
+from detectors.fleet.prices import Tariff, price_on
 from detectors.incidents.wording import CAUSES
 from detectors.results import CLOSING, Incident
 from streams.store import schema
@@ -29,7 +31,7 @@ class Owner(msgspec.Struct):
     timezone: str = "UTC"
     interval: int = 60
     labels: dict[str, str] = msgspec.field(default_factory=dict)
-    price_per_kwh: float | None = None
+    price_per_kwh: Tariff = None
     currency: str = ""
 
 
@@ -37,6 +39,13 @@ class Job(NamedTuple):
     incident: Incident
     owner: Owner
     wh_per_day: float
+
+    @property
+    def price(self) -> float | None:
+        """That of a kWh on the incident's latest day."""
+        latest = self.incident.ended_at or self.incident.updated_at
+        day = latest.astimezone(ZoneInfo(self.owner.timezone)).date()
+        return price_on(self.owner.price_per_kwh, day)
 
 
 _decode_owner: Final = msgspec.json.Decoder(Owner).decode
@@ -85,7 +94,7 @@ def ranked(listed: list[Job]) -> list[Job]:
     by_money = one_currency(listed) is not None
 
     def rank(job: Job) -> tuple[Any, ...]:
-        cost = job.wh_per_day * ((job.owner.price_per_kwh or 0.0) if by_money else 1.0)
+        cost = job.wh_per_day * ((job.price or 0.0) if by_money else 1.0)
         incident = job.incident
         answered = incident.acknowledgement is not None
         return answered, -cost, _LOUDNESS[incident.severity], -incident.started_at.timestamp()
@@ -95,7 +104,7 @@ def ranked(listed: list[Job]) -> list[Job]:
 
 def one_currency(listed: Iterable[Job]) -> str | None:
     """The currency, if all have a price in it. Otherwise only their energies can be compared."""
-    currencies = {None if j.owner.price_per_kwh is None else j.owner.currency for j in listed}
+    currencies = {None if j.price is None else j.owner.currency for j in listed}
     return currencies.pop() if len(currencies) == 1 else None
 
 

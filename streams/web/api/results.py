@@ -18,13 +18,15 @@ USUAL_LIMIT: Final = 1000
 MAX_LIMIT: Final = 10_000
 MAX_OFFSET: Final = 10**9
 
-_STATED: Final = ("id", "latitude", "longitude", "timezone", "labels", "price_per_kwh", "currency")
+_STATED: Final = ("id", "name", "owner", "latitude", "longitude", "timezone", "labels", "currency")
 
 
 class SiteRow(msgspec.Struct, kw_only=True):
     """A site, with its figures as of `time`. "Today" is the local date of that."""
 
     id: str
+    name: str
+    owner: str
     latitude: float
     longitude: float
     timezone: str
@@ -118,6 +120,9 @@ class Results:
             figures = msgspec.structs.asdict(line)
             if site := described.get(figures.pop("site")) or self._store.site(line.site):
                 stated = {name: getattr(site, name) for name in _STATED}
+                zone = ZoneInfo(site.timezone)
+                today = (figures["time"] or datetime.now(zone)).astimezone(zone).date()
+                stated["price_per_kwh"] = site.price_on(today)
                 rows.append(SiteRow(**stated, units=site.unit_names(), **figures))
         return rows
 

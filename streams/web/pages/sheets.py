@@ -31,7 +31,7 @@ def incidents(name: str, jobs: Iterable[Job]) -> Download:
             *(incident.kind, incident.severity, standing(incident)),
             *(time and time.astimezone(zone) for time in (incident.started_at, incident.ended_at)),
             *(incident.episodes, incident.lost_wh, None if incident.ended_at else job.wh_per_day),
-            *(job.owner.price_per_kwh, job.owner.currency, incident.summary, incident.likely_cause),
+            *(job.price, job.owner.currency, incident.summary, incident.likely_cause),
             *((last[0].action, last[0].by, last[0].text) if last else ("", "", "")),
         )
 

@@ -72,7 +72,7 @@ def fleet(visit: Visit) -> Context | Download:
 def _stake(jobs: list[Job]) -> tuple[float, float | None, str | None]:
     """The Wh that they cost a day, and the money with its currency if they have one."""
     currency = work.one_currency(jobs)
-    money = sum(job.wh_per_day / 1000 * (job.owner.price_per_kwh or 0.0) for job in jobs)
+    money = sum(job.wh_per_day / 1000 * (job.price or 0.0) for job in jobs)
     return sum(job.wh_per_day for job in jobs), None if currency is None else money, currency
 
 

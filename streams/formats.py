@@ -83,12 +83,12 @@ def local_date(time: datetime, site: Place) -> date:
     return in_zone(time, site).date()
 
 
-def local(time: datetime | None, site: Place, pattern: str = "%a {day} %b %H:%M") -> str:
-    """A time in the site's zone. By default it is a recent one, and has no year."""
+def local(time: datetime | None, site: Place, pattern: str = "%a {day} %b{year} %H:%M") -> str:
+    """A time in the site's zone. `{year}` stands for its year, unless that is the present one."""
     if time is None:
         return DASH
     time = in_zone(time, site)
-    return time.strftime(pattern.format(day=time.day))
+    return time.strftime(pattern.format(day=time.day, year=_other_year(time)))
 
 
 def moment(time: datetime, site: Place) -> str:
@@ -103,6 +103,15 @@ def day(when: date) -> str:
 def short_day(when: date) -> str:
     """The same without its year, for an axis."""
     return f"{when.day} {when:%b}"
+
+
+def near_day(when: date) -> str:
+    """The same with its year, unless that is the present one."""
+    return short_day(when) + _other_year(when)
+
+
+def _other_year(when: date) -> str:
+    return "" if when.year == datetime.now().astimezone().year else f" {when.year}"
 
 
 def month(key: str) -> str:
@@ -130,7 +139,7 @@ def some(names: Sequence[str], most: int = 5) -> str:
 
 _FUNCTIONS: Final[tuple[Callable[..., str], ...]] = (
     *(number, percent, quantity, kwh, energy, money, priced),
-    *(local, moment, day, month, duration, plural),
+    *(local, moment, day, near_day, month, duration, plural),
 )
 FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}
 """The same functions, for templates."""

@@ -128,7 +128,7 @@ async def _web_server(
 ) -> AsyncIterator[str]:
     if not access.token and not access.takes_local_writes:
         logger.warning("PVWATCH_TOKEN is not set, so telemetry is refused on %s", listen)
-    metrics = Metrics(runner.engine.watches, runner.health, detail)
+    metrics = Metrics(runner.engine.watches, runner.health, detail, store=runner.store)
     app = application(runner, metrics, access, reloader)
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     server = web.AppRunner(app, access_log=None, shutdown_timeout=2)

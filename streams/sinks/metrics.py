@@ -1,6 +1,6 @@
 """The fleet's Prometheus metrics, read from the monitors at each scrape.
 
-Nothing is kept between scrapes, so a site's series leave a worker when the site does.
+No series is kept between scrapes, so a site's series leave a worker when the site does.
 """
 
 import asyncio
@@ -8,6 +8,8 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Literal, get_args
 
@@ -19,12 +21,14 @@ from detectors.fleet import Site
 from detectors.kinds import CONDITIONS
 from detectors.results import CAUSES, FILTERS, Incident, Severity, SiteStatus, UnitStatus
 from streams.sinks.health import Health
-from streams.sinks.watched import Monitors
+from streams.sinks.watched import Monitors, Watched
+from streams.store import Store, StoreError, windows
 from streams.turns import in_turns
 
 log = logging.getLogger(__name__)
 
 MANY_SERIES = 200_000  # about five seconds of work for each scrape
+STORE_PATIENCE_S = 2.0  # Prometheus gives a scrape ten
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 Detail = Literal["site", "inverter", "mppt"]
@@ -74,7 +78,9 @@ class Metrics:
         health: Health,
         detail: Detail = "mppt",
         clock: Callable[[], float] = time.time,
+        store: Store | None = None,
     ) -> None:
+        self._stored = _StoredWindows(store, detail)
         self._monitors = monitors
         self._health = health
         self._detail = detail
@@ -91,10 +97,13 @@ class Metrics:
     async def _render(self) -> bytes:
         """Write each site's lines as it is read."""
         page, count = _Page(), 0
+        await self._stored.renew(self._monitors)
         async for site in in_turns(list(self._monitors)):
             if (monitor := self._monitors.get(site)) is not None:
                 announced = [i for i in monitor.open_incidents() if i.is_firing]
-                page.add(monitor.site, monitor.status(self._detail), announced, self._clock())
+                status = monitor.status(self._detail)
+                self._stored.restate(monitor, status)
+                page.add(monitor.site, status, announced, self._clock())
                 count += 1
         self._health.sites.set(count)
         text = page.text()
@@ -106,6 +115,40 @@ class Metrics:
                 series,
             )
         return generate_latest(self._health.registry) + text
+
+
+class _StoredWindows:
+    """The stored days' part of the windows. A store that is slow or away holds up no scrape."""
+
+    def __init__(self, store: Store | None, detail: Detail) -> None:
+        self._store = store
+        self._detail: Detail = detail
+        self._todays: dict[str, date | None] = {}  # of the sites, when the sums were read
+        self._sums: dict[str, windows.Earlier] = {}
+        self._reading: asyncio.Task[None] | None = None
+
+    async def renew(self, monitors: Monitors) -> None:
+        if self._store is not None:
+            if self._reading is None or self._reading.done():
+                self._reading = asyncio.create_task(self._read(self._store, monitors))
+            await asyncio.wait([self._reading], timeout=STORE_PATIENCE_S)
+
+    def restate(self, monitor: Watched, status: SiteStatus) -> None:
+        """Without sums that end with its yesterday, a site keeps its monitor's windows."""
+        if status.site in self._sums and self._todays[status.site] == _today(monitor):
+            windows.restate(status, self._sums[status.site])
+
+    async def _read(self, store: Store, monitors: Monitors) -> None:
+        todays = {site: today for site, each in monitors.items() if (today := _today(each))}
+        with suppress(StoreError):
+            self._sums = await asyncio.to_thread(windows.before, store, todays, self._detail)
+            self._todays = dict(todays)
+
+
+def _today(monitor: Watched) -> date | None:
+    if not (end := monitor.closed_until):
+        return None
+    return windows.today_of(datetime.fromtimestamp(end, UTC), monitor.site)
 
 
 class _Page:
@@ -167,13 +210,13 @@ class _Page:
         for cause, wh in lost.items():
             put("lost_energy_joules_total", wh * JOULES_PER_WH, "cause", cause, *own)
         if current:
-            for name, windows, scale in (
+            for name, figures, scale in (
                 ("energy_joules", unit.energy_wh, JOULES_PER_WH),
                 ("specific_yield_seconds", unit.specific_yield, JOULES_PER_WH),
                 ("performance_ratio", unit.pr, 1),
                 ("performance_stc_ratio", unit.pr_stc, 1),
             ):
-                for window, value in windows.items():
+                for window, value in figures.items():
                     put(name, value * scale, "window", window, *own)
         if live:
             put("power_watts", unit.power_w, *own)

@@ -1,16 +1,19 @@
 import asyncio
 import math
 import subprocess
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
-from detectors.results import Judging, SiteStatus, UnitStatus
+from detectors.results import Day, Judging, Output, SiteStatus, UnitStatus
 from streams.sinks.health import Health
 from streams.sinks.metrics import FAMILIES, Metrics
+from streams.store import Store, StoreError, Update
 from tests.servers import ROOT, require
 from tests.sinks.scene import SITE, Monitor, outage
 
@@ -124,6 +127,29 @@ async def test_stale_values_are_withheld(monitors):
     silent = await names()
     assert silent >= {"energy_joules", "daylight"}
     assert not silent & {"power_watts", "ppi_ratio"}
+
+
+async def test_the_windows_are_the_stored_days_unless_the_store_is_away(tmp_path, monkeypatch):
+    """The monitor began today. A backfill has added 40 days of 1 kWh."""
+    own = dict.fromkeys(("today", "7d", "30d"), 100.0)
+    unit = UnitStatus(unit="inv1", level="inverter", rating_w=1000, energy_wh=own)
+    days = [
+        Day(site="oslo", unit="inv1", date=NOON.date() - timedelta(ago), energy_wh=1000.0)
+        for ago in range(41)
+    ]
+
+    async def windows(store, name="energy_joules"):
+        status = deepcopy(replace(STATUS, units=[unit]))
+        monitors = {"oslo": Monitor(closed_until=int(NOON.timestamp()), state=status)}
+        found = samples(await scrape(monitors, store=store))
+        return {s.labels["window"]: s.value / 3600 for s in found if s.name == f"pvwatch_{name}"}
+
+    with Store.open(tmp_path, create=True) as store:
+        store.write([Update("oslo", Output(days=days))])
+        assert await windows(store) == {"today": 100, "7d": 6100, "30d": 29_100}
+        assert await windows(store, "specific_yield_seconds") == {"7d": 6.1, "30d": 29.1}
+        monkeypatch.setattr(store, "connect", Mock(side_effect=StoreError("away")))
+        assert await windows(store) == own
 
 
 async def test_series_leave_with_their_site(monitors):

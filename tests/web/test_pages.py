@@ -116,6 +116,18 @@ def test_old_figures_do_not_pass_for_the_present(url, store):
     assert "behind" not in text(f"{url}/sites/roof")
 
 
+def test_the_last_30_days_are_the_stored_ones(url):
+    """The status knows only of today's 80 kWh, as after a backfill. Ten days before have 48."""
+    assert "Last 30 days 560 kWh" in text(f"{url}/sites/roof")
+    assert "Last 30 days 560 kWh 14 kWh/kWp" in text(f"{url}/sites/roof/units/inv2.a")
+
+
+def test_only_a_date_of_another_year_has_its_year(url):
+    assert "since Tue 10 Jun 2025 10:00" in text(url)
+    now = datetime.now(UTC)
+    assert str(now.year) not in formats.local(now.replace(month=6, day=10), ROOF)
+
+
 def test_a_large_fleet_is_ranked_paged_and_searched(store, serve):
     names = [f"site{number:05}" for number in range(10_000)]
     store.put_sites(replace(ROOF, id=name, inverters=()) for name in names)

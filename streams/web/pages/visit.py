@@ -9,8 +9,9 @@ from urllib.parse import quote
 from yarl import URL
 
 from detectors.fleet import Site
+from detectors.results import SiteStatus
 from streams.sinks.troubles import Trouble
-from streams.store import Store
+from streams.store import Store, windows
 
 T = TypeVar("T")
 Context = dict[str, Any]
@@ -71,6 +72,14 @@ class Visit:
             raise Refusal(404, f"There is no site “{self.name}”.")
         return site
 
+    def status(self, site: Site) -> SiteStatus:
+        """A site's latest figures, with windows that agree with its stored days."""
+        status = self.store.status(site.id) or SiteStatus(site=site.id)
+        if status.time:
+            todays = {site.id: windows.today_of(status.time, site)}
+            windows.restate(status, windows.before(self.store, todays, "mppt").get(site.id, {}))
+        return status
+
     def given(self, key: str) -> str:
         """A parameter, or nothing."""
         return self.url.query.get(key, "").strip()
@@ -87,7 +96,14 @@ class Visit:
         return root + folder + ("" if name is None else "/" + quote(name, safe=""))
 
     def unit_link(self, site: str, unit: str) -> str:
-        return f"{self.link('sites', site)}/units/{quote(unit, safe='')}"
+        return self._dated(f"{self.link('sites', site)}/units/{quote(unit, safe='')}")
+
+    def site_link(self, site: str) -> str:
+        return self._dated(self.link("sites", site))
+
+    def _dated(self, link: str) -> str:
+        """The date that was chosen here goes along."""
+        return f"{link}?date={quote(date)}" if (date := self.given("date")) else link
 
     def tab(self, key: str, value: str, paged: str) -> str:
         """A link to the first page of the list `paged`, with one parameter changed."""

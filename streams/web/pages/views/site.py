@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 from typing import Final, get_args
 
-from detectors.results import Day, Severity, SiteStatus
+from detectors.results import Day, Severity
 from streams.formats import local_date
 from streams.sources.weather.sensor import weather_sensor
 from streams.store import work
@@ -21,7 +21,7 @@ _MONTH: Final = timedelta(days=29)  # from the first to the last of thirty days
 def site(visit: Visit) -> Context | Download:
     store = visit.store
     site = visit.site()
-    status = store.status(site.id) or SiteStatus(site=site.id)
+    status = visit.status(site)
     match visit.choice("download", ("days", "incidents", "units")):
         case "days":
             return sheets.days(store.stream_days(site.id, unit=""))

@@ -24,7 +24,7 @@ _HEAT_UNIT_DAYS: Final = 6000  # a record holds all of a site's units, so a larg
 def unit(visit: Visit) -> Context | Download:
     store, name = visit.store, visit.unit
     site = visit.site()
-    status = store.status(site.id) or SiteStatus(site=site.id)
+    status = visit.status(site)
     today = local_date(status.time or visit.now, site)
     first, last = store.dates(site.id) or (today, today)
     # One that has left the fleet file still has its past.

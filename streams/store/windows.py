@@ -1,0 +1,58 @@
+"""The windows of 7 and 30 days, summed from the stored days.
+
+A monitor's own windows know only the days that it has seen itself. They lack what a backfill has
+added, so the pages and the metrics take the days before today from here.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date, datetime, timedelta
+from typing import Final
+
+import sqlalchemy as sa
+
+from detectors.fleet import Site
+from detectors.results import Level, SiteStatus
+from streams.formats import local_date
+from streams.store import schema
+from streams.store.database import Database
+from streams.store.reads import one_of
+
+WINDOWS: Final = {"7d": 7, "30d": 30}  # days, of which the last is today
+
+Earlier = dict[str, tuple[float | None, ...]]
+"""For each unit of a site, its Wh before today in each of `WINDOWS`."""
+
+
+def today_of(frame_end: datetime, site: Site) -> date:
+    """The local date of a frame. One that ends at midnight is the last of its day."""
+    return local_date(frame_end - timedelta(seconds=1), site)
+
+
+def before(store: Database, todays: Mapping[str, date], detail: Level) -> dict[str, Earlier]:
+    """The sums of each site that has any, given its local date, for its units down to `detail`."""
+    sites: defaultdict[date, list[str]] = defaultdict(list)
+    for site, today in todays.items():
+        sites[today].append(site)
+    days = schema.days.c
+    deep = {"site": schema.WHOLE_SITE, "inverter": ~days.unit.contains("."), "mppt": sa.true()}
+    found: defaultdict[str, Earlier] = defaultdict(dict)
+    with store.connect() as connection:
+        for today, names in sites.items():
+            starts = [today - timedelta(length - 1) for length in WINDOWS.values()]
+            sums = (sa.func.sum(days.energy_wh).filter(days.date >= start) for start in starts)
+            query = sa.select(days.site, days.unit, *sums).group_by(days.site, days.unit)
+            query = query.where(days.date >= min(starts), days.date < today, deep[detail])
+            for some in one_of(days.site, names):
+                for site, unit, *energies in connection.execute(query.where(some)):
+                    found[site][unit] = tuple(energies)
+    return dict(found)
+
+
+def restate(status: SiteStatus, earlier: Earlier) -> None:
+    """Make each window of a status the stored days and its own today."""
+    for unit in status.units:
+        for window, stored in zip(WINDOWS, earlier.get(unit.unit, ()), strict=False):
+            unit.energy_wh[window] = (stored or 0.0) + unit.energy_wh.get("today", 0.0)
+            if unit.rating_w:
+                unit.specific_yield[window] = unit.energy_wh[window] / unit.rating_w

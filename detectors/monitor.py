@@ -153,6 +153,12 @@ class SiteMonitor:
         return self._pipeline.framer.newest or None
 
     @property
+    def latest_run(self) -> tuple[int, int]:
+        """From and to when a site with neighbours last ran without a stop of the whole."""
+        town = self._pipeline.view.town
+        return town.ran_since, town.ran_until
+
+    @property
     def booked_late(self) -> int:
         """How many readings came after their frames had closed, and added to the energy."""
         return self._pipeline.framer.counts["backlog"]

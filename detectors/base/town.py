@@ -5,14 +5,14 @@ from typing import ClassVar, Final
 from detectors.base.durations import DAY
 from detectors.base.state import Stateful
 
-_LONGEST_BLACKOUT: Final = 3 * DAY  # After this long, each site that is still dark is announced.
+LONGEST_BLACKOUT: Final = 3 * DAY  # After this long, each site that is still dark is announced.
 
 
 class Town(Stateful):
     """What the neighbours say may hold an alert back. It changes nothing else in a frame."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "halted_at", "noticed_at", "too_dull", "stopped_with", "speaks",
+        "halted_at", "noticed_at", "too_dull", "stopped_with", "speaks", "ran_since", "ran_until",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -22,6 +22,7 @@ class Town(Stateful):
         self.too_dull = False  # They showed hardly any light in the latest hour since then.
         self.stopped_with = 0  # how many neighbours stopped with it, if most did and are still dark
         self.speaks = False  # This site's alert stands for them all.
+        self.ran_since = self.ran_until = 0  # its latest run, which only a halt breaks
 
     def holds(self, now: int) -> bool:
         """Whether a stop of the whole site is a storm, or a blackout that another site tells of.
@@ -30,5 +31,5 @@ class Town(Stateful):
         """
         if not self.halted_at:
             return False
-        shared = self.stopped_with > 0 and now - self.halted_at < _LONGEST_BLACKOUT
+        shared = self.stopped_with > 0 and now - self.halted_at < LONGEST_BLACKOUT
         return now == self.noticed_at or self.too_dull or (shared and not self.speaks)

@@ -129,10 +129,15 @@ class Exchange:
         """How many neighbours stopped when this site did, or 0 unless most of them did."""
         names = (site, *self.neighbourhoods.of(site))
         own, *others = [abs(self._row(name).halted_at - halt.since) <= _TOGETHER for name in names]
-        return sum(others) if own and sum(others) >= max(len(others) / 2, 2) else 0
+        return sum(others) if own and is_most(sum(others), len(others)) else 0
 
     def _row(self, site: str) -> Row:
         return self.rows.get(site) or Row()
+
+
+def is_most(stopped: int, neighbours: int) -> bool:
+    """Whether so many of a site's neighbours make its stop a blackout. One could be chance."""
+    return stopped >= max(neighbours / 2, 2)
 
 
 def _has_come(time: int, now: float) -> bool:

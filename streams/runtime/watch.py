@@ -91,6 +91,10 @@ class Watch:
         return self.monitor.closed_until
 
     @property
+    def latest_run(self) -> tuple[int, int]:
+        return self.monitor.latest_run
+
+    @property
     def urgent(self) -> bool:
         """Whether an incident has changed its state since the last `drain`."""
         return self.monitor.urgent or bool(self.news)

@@ -36,6 +36,7 @@ class Alert(Struct, kw_only=True):
     closed_at: datetime | None = None  # when this worker learned of the end, by the wall clock
     raised_at: datetime | None = None  # when it became an alert, by the wall clock
     abandoned: bool = False  # it ended because it is no longer watched, not through a repair
+    stands_for: int = 0  # other sites that stopped with this one, and get no alert
 
     @classmethod
     def of(cls, incident: Incident, site: Site, now: datetime | None = None) -> Self:
@@ -61,6 +62,11 @@ class Alert(Struct, kw_only=True):
     def state(self) -> str:
         """The severity, or "resolved". Each change of it is worth one message."""
         return "resolved" if self.closed_at else self.severities[-1]
+
+    @property
+    def has_fired(self) -> bool:
+        """False if its incident was already over when it became known."""
+        return self.closed_at is None or self.closed_at != self.raised_at
 
     @property
     def acknowledgement(self) -> Action | None:

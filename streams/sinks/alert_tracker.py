@@ -7,14 +7,12 @@ from datetime import datetime, timedelta
 from detectors.fleet import Site
 from detectors.results import Incident
 from streams.sinks.alert import FRESH, LEASE, Alert
+from streams.sinks.blackouts import Blackouts
 from streams.sinks.crowd import Crowd
-from streams.sinks.watched import Watched
+from streams.sinks.watched import Monitors
 from streams.store.tellings import Excuse, Telling
 
 log = logging.getLogger(__name__)
-
-HISTORY = timedelta(days=31)
-"""A fault that was last seen longer ago than this says nothing about the plant of today."""
 
 PATIENCE = timedelta(seconds=15)
 """How long to wait for the end of an incident that its monitor no longer lists."""
@@ -26,12 +24,13 @@ MAX_ENDED = 10_000
 class AlertTracker:
     """The alerts of a worker's sites, by incident id."""
 
-    def __init__(self, repeatable: Iterable[str] = (), once: Iterable[str] = ()) -> None:
+    def __init__(self, monitors: Monitors, repeatable: Iterable[str], once: Iterable[str]) -> None:
         self.alerts: dict[str, Alert] = {}
         self.unsaved: dict[str, Alert | None] = {}
         self.tellings: list[Telling] = []  # that are not saved yet
         self.crowd = Crowd()
-        self.sites = 0  # that the worker has
+        self._blackouts = Blackouts(monitors)
+        self._monitors = monitors
         self._once = tuple(once)
         self._destinations = (*repeatable, *self._once)
         self._followed: dict[str, tuple[int, bool] | None] = {}  # site: its state when last read
@@ -40,6 +39,7 @@ class AlertTracker:
     def adopt(self, sites: Iterable[str], remembered: Iterable[Alert]) -> None:
         """Take over sites, with what the delivery log has of them."""
         self._followed.update(dict.fromkeys(sites))
+        self._blackouts.resurvey()
         for alert in remembered:
             for name in self._destinations:  # one that is new needs no word of what has ended
                 alert.told.setdefault(name, alert.state if alert.closed_at else "")
@@ -54,6 +54,7 @@ class AlertTracker:
         for site in sites:
             self._followed.pop(site, None)
             self.crowd.forget(site)
+        self._blackouts.resurvey()
 
     def note(self, incident: Incident, site: Site, now: datetime) -> None:
         """Take in a state of an incident, in any order and any number of times."""
@@ -65,6 +66,7 @@ class AlertTracker:
     def _take(self, incident: Incident, site: Site, now: datetime, settled: bool) -> None:
         """`settled` says that this is its state at the end of the site's newest data."""
         self.crowd.note(incident, site)
+        self._blackouts.held.pop(incident.id, None)
         if alert := self.alerts.get(incident.id):
             before = alert.state
             alert.update(incident, now)
@@ -72,8 +74,11 @@ class AlertTracker:
                 return
         elif excuse := _excuse(incident, site, now, settled):
             self.excuse(incident, excuse, now)
-        elif self.crowd.holds(incident, self.sites, now):
+        elif self.crowd.holds(incident, len(self._monitors), now):
             self.excuse(incident, "crowd", now)
+        elif speaker := self._blackouts.speaker(incident, self.alerts.values()):
+            self.excuse(incident, "blackout", now)
+            speaker.stands_for = max(speaker.stands_for, self._blackouts.count(speaker))
         else:
             self.excuse(incident, "undelivered" if incident.is_firing else _over(incident), now)
             alert = self.alerts[incident.id] = Alert.of(incident, site, now)
@@ -90,14 +95,15 @@ class AlertTracker:
         """Record why nobody has been told of an incident so far."""
         self.tellings.append(Telling(incident=incident.id, state=why, at=now))
 
-    def follow(self, monitors: dict[str, Watched], now: datetime) -> None:
+    def follow(self, now: datetime) -> None:
         """Read the sites that have something open, for its figures and for fresh evidence."""
         firing: dict[str, list[Alert]] = {}
         for alert in self.alerts.values():
             if not alert.closed_at:
                 firing.setdefault(alert.incident.site, []).append(alert)
+        self._followed |= dict.fromkeys(self._blackouts.let_go())
         for site, read_at in list(self._followed.items()):
-            monitor = monitors.get(site)
+            monitor = self._monitors.get(site)
             if monitor is None or (until := monitor.closed_until) is None:
                 continue
             if (state := (until, monitor.settled)) == read_at:
@@ -155,8 +161,6 @@ def _excuse(incident: Incident, site: Site, now: datetime, settled: bool) -> Exc
     """Why an incident starts no alert. Late data may yet show that its fault has ended."""
     if _is_fresh(incident, site, now):
         return None
-    if now - incident.evidence_at > HISTORY:
-        return "history"
     if not incident.is_firing:
         return _over(incident)
     return None if settled else "arriving"

@@ -46,15 +46,16 @@ def digest(store: Store, period: Period, end: datetime, base_url: str = "") -> D
     start = end - SPANS[period]
     touched = work.ranked(work.priced(store, store.incidents(start=start, end=end)))
     told = [job for job in touched if (at := job.incident.alerted_at) and at <= end]
-    held = [job for job in touched if not job.incident.alerted_at and job.incident.lost_wh]
     closed = [job for job in told if job.incident.closure]
     told = [job for job in told if not job.incident.closure]
     fixed = [job for job in told if _has_ended(job.incident, end)]
     still = [job for job in told if not _has_ended(job.incident, end)]
     new = [job for job in still if (job.incident.alerted_at or end) > start]
     older = [job for job in still if (job.incident.alerted_at or end) <= start]
-    unheard = set(tellings.ended_untold(store, start, end)) - {job.incident.id for job in touched}
-    late = work.priced(store, [each for id in sorted(unheard) if (each := store.incident(id))])
+    unheard = set(tellings.learned_late(store, start, end)) - {job.incident.id for job in touched}
+    past = work.priced(store, [each for id in sorted(unheard) if (each := store.incident(id))])
+    late = [job for job in past if job.incident.alerted_at]
+    held = [job for job in touched + past if not job.incident.alerted_at and job.incident.lost_wh]
 
     def section(heading: str, jobs: list[Job], words: Callable[[Job], str]) -> list[str]:
         lines = [f"- {_what(job)}: {words(job)}{_link(job, base_url)}" for job in jobs[:_MOST]]
@@ -70,7 +71,7 @@ def digest(store: Store, period: Period, end: datetime, base_url: str = "") -> D
         *section("Held back, and paged nobody", _dearest(held), _held),
         *_costs(store, start, end),
     ]
-    if any(job.owner.labels.get("simulated") == "true" for job in touched + late):
+    if any(job.owner.labels.get("simulated") == "true" for job in touched + past):
         lines += ["", "This includes simulated sites."]
     if base_url:
         lines += ["", f"Work list: {base_url.rstrip('/')}/"]

@@ -54,6 +54,7 @@ class Dispatcher:
         self._health = health
         self._clock = clock
         self._tracker = AlertTracker(
+            monitors,
             repeatable=[d.name for d in destinations if d.idempotent],
             once=[d.name for d in destinations if not d.idempotent],
         )
@@ -73,9 +74,12 @@ class Dispatcher:
         """Hand over what a monitor's drain gave. This never waits and never fails."""
         for incident in incidents:
             monitor = self._monitors.get(incident.site)
-            if monitor is None or incident.alerted_at is None:
+            if monitor is None:
                 continue
-            if not self._destinations:
+            if incident.alerted_at is None:
+                if incident.ended_at and incident.lost_wh:  # The digest asks when that was known.
+                    self._tracker.excuse(incident, "held", self._clock())
+            elif not self._destinations:
                 self._tracker.excuse(incident, "nobody", self._clock())
             elif incident.site in self._adopted:
                 self._tracker.note(incident, monitor.site, self._clock())
@@ -109,13 +113,12 @@ class Dispatcher:
 
     async def _follow_monitors(self) -> None:
         tracker, monitors = self._tracker, dict(self._monitors)
-        tracker.sites = len(monitors)
         if gone := self._adopted - monitors.keys():
             tracker.release(gone)
             self._adopted -= gone
         with self._tolerating_store():
             await self._adopt(monitors.keys() - self._adopted, set(self._retired))
-        tracker.follow(monitors, self._clock())
+        tracker.follow(self._clock())
         with self._tolerating_store():
             for alert in tracker.orphans(self._clock()):
                 stored = await asyncio.to_thread(self._store.incident, alert.incident.id)

@@ -20,6 +20,10 @@ class Watched(Protocol):
     def settled(self) -> bool:
         """Whether it has judged the site's newest data, and is not in the middle of an upload."""
 
+    @property
+    def latest_run(self) -> tuple[int, int]:
+        """From and to when it last ran without a stop of the whole site, in POSIX seconds."""
+
     def open_incidents(self) -> list[Incident]: ...
 
     def status(self, detail: Level) -> SiteStatus: ...

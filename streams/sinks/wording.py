@@ -44,6 +44,9 @@ def annotations(alert: Alert, base_url: str) -> dict[str, str]:
         lines.append(f"The site is judged by {judged_by([incident.reference])}.")
     if stopped := int(incident.evidence.get("neighbours_stopped", 0)):
         lines.append(f"{stopped:,} of its neighbours stopped with it.")
+    elif alert.stands_for:
+        others = plural(alert.stands_for, "other site")
+        lines.append(f"{others} stopped with it, so this alert may stand for a power cut.")
     if incident.lost_wh_range and loss:
         low, high = (_loss(alert, wh) or "nothing" for wh in incident.lost_wh_range)
         lines.append(f"The loss is an estimate: between {low} and {high}.")

@@ -14,7 +14,9 @@ from streams.store import schema
 from streams.store.database import Database
 from streams.store.reads import safe_text
 
-Excuse = Literal["nobody", "arriving", "history", "closed", "ended", "crowd", "undelivered"]
+Excuse = Literal[
+    "held", "nobody", "arriving", "closed", "ended", "crowd", "blackout", "undelivered"
+]
 """Why nobody was told. If an incident has had several, the last in this list holds."""
 
 _EXCUSES: Final = get_args(Excuse)
@@ -65,11 +67,11 @@ def of(store: Database, incident: str) -> list[Telling]:
     return delivered or sorted(found, key=lambda each: _EXCUSES.index(each.state))[-1:]
 
 
-def ended_untold(store: Database, start: datetime, end: datetime) -> list[str]:
-    """The incidents that became known between these times, and were over by then."""
-    table, other = schema.tellings, schema.tellings.alias()
-    told = sa.exists().where(other.c.incident == table.c.incident, other.c.destination != "")
-    within = table.c.at > int(start.timestamp()), table.c.at <= int(end.timestamp())
-    query = sa.select(table.c.incident).where(table.c.state == "ended", *within, ~told)
+def learned_late(store: Database, start: datetime, end: datetime) -> list[str]:
+    """The incidents that were over by `start`, and of which news came between then and `end`."""
+    table, incidents = schema.tellings, schema.incidents
+    first, last = int(start.timestamp()), int(end.timestamp())
+    query = sa.select(table.c.incident).join(incidents, incidents.c.id == table.c.incident)
+    query = query.where(table.c.at > first, table.c.at <= last, incidents.c.ended_at <= first)
     with store.connect() as connection:
-        return list(connection.scalars(query))
+        return list(connection.scalars(query.distinct()))

@@ -1,14 +1,16 @@
 """Data that comes hours or days late: what pages, when, and what is said of the rest."""
 
 import pytest
+from msgspec.structs import replace
 
 from detectors.base.durations import moment
+from detectors.fleet import Maintenance
 from streams.simulator import Simulation, faults
 from streams.sinks.digest import digest
 from streams.sinks.dispatcher import Dispatcher
 from streams.sinks.health import Health
 from streams.sinks.wording import annotations
-from streams.store import Store, tellings
+from streams.store import tellings
 from tests.runtime.rig import DAY, HOUR, MINUTE, NOON, past_site
 from tests.runtime.test_absence import Rig
 
@@ -77,19 +79,13 @@ class Office(Rig):
         return [(each.to, each.state) for each in tellings.of(self.store, incident.id)]
 
 
-@pytest.fixture
-def store(tmp_path):
-    with Store.open(tmp_path / "data", create=True) as store:
-        yield store
-
-
 def days(first, last, *trouble):
     """The readings of these days, of which 0 is that of NOON."""
     start, end = MIDNIGHT + (first - 1) * DAY, MIDNIGHT + last * DAY
     return list(Simulation(SITE, start, end, trouble, sky="clear"))
 
 
-@pytest.mark.parametrize("late", [MINUTE, 3 * HOUR, 37 * HOUR, 20 * DAY])
+@pytest.mark.parametrize("late", [MINUTE, 3 * HOUR, 37 * HOUR, 365 * DAY])
 async def test_what_lasts_pages_once_and_what_has_ended_goes_to_the_digest(store, late):
     office = Office(store, MIDNIGHT + late)
     office.upload(days(-1, 0, DEAD, MENDED), office.now)
@@ -117,11 +113,19 @@ async def test_an_archive_that_comes_in_pieces_pages_for_nothing_that_ends_in_a_
     assert await office.paged(15 * MINUTE) == []
 
 
-async def test_a_fault_at_the_end_of_last_years_files_is_history(store):
-    office = Office(store, MIDNIGHT + 365 * DAY)
-    office.upload(days(-1, 0, DEAD), office.now)
-    assert await office.paged(HOUR) == []
-    assert office.told("inv1") == [("", "history")]
+@pytest.mark.parametrize("paging", [True, False])
+async def test_the_digest_has_what_was_held_back_days_before_its_data_came(store, paging):
+    work = Maintenance(start=moment(int(NOON - HOUR)), end=moment(int(NOON + 2 * HOUR)))
+    office = Office(store, MIDNIGHT + 3 * DAY, [replace(SITE, maintenance=(work,))])
+    office.destinations *= paging
+    office.restart()
+    planned = faults.Trip("inv1", NOON, NOON + HOUR)
+    office.upload(days(0, 0, MENDED, planned), office.now)
+    assert await office.paged(MINUTE) == []
+    today, next_day = (digest(store, "day", moment(int(office.now + d))).body for d in (0, DAY))
+    assert "Over before their data came (1)" in today
+    assert "Held back, and paged nobody (1)" in today
+    assert "at roof" not in next_day
 
 
 async def test_a_nightly_file_that_reaches_to_the_present_is_waited_for_each_day(store):

@@ -53,6 +53,7 @@ class Monitor:
     site: Site = SITE
     closed_until: int | None = None
     settled: bool = False
+    latest_run: tuple[int, int] = (0, 0)
     incidents: list[Incident] = field(default_factory=list)
     state: SiteStatus | None = None
 

@@ -23,10 +23,11 @@ _REASONS: Final = {
 _EXCUSES: Final = {
     "nobody": "pvwatch was running with neither --notify nor --alertmanager.",
     "arriving": "Its data came late, and pvwatch was waiting for the end of the upload.",
-    "history": "The fault had last been seen more than a month before its data came.",
+    "held": "It was held back, and is left to the digest.",
     "closed": "An operator had already dismissed or accepted it.",
     "ended": "It was over by the time that its data came, so it is left to the digest.",
     "crowd": "Many sites fell silent together, and one message stood for them all.",
+    "blackout": "Other sites stopped with this one, and the first alert stood for them all.",
     "undelivered": "The alert was raised, but no destination has taken it.",
 }
 _REFERENCES: Final = {

@@ -175,6 +175,12 @@ class Day(Struct, kw_only=True):
     data_availability: float | None = None  # share of the daylight intervals so far
     lost_wh: dict[str, float] = {}  # AC, by CAUSES; zeros left out
     filtered: dict[str, int] = {}  # values by FILTERS, on the site's row only
+    # Seconds with the sun 5° up, and those of them in which it was seen to run or to stand still.
+    # Its units count by their ratings. Earlier releases and daily totals give none.
+    daylight_s: int | None = None
+    running_s: int | None = None
+    stopped_s: int | None = None
+    ac_assumed: bool | None = None  # whether any of its AC was worked out from DC alone
 
 
 class Amendment(Struct, kw_only=True):

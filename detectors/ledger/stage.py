@@ -14,6 +14,7 @@ from detectors.ledger.meters import Meters
 from detectors.ledger.pricing import Pricing
 from detectors.ledger.recorder import Recorder
 from detectors.ledger.samples import sample
+from detectors.ledger.uptime import Uptime
 from detectors.results import FILTERS, Day, JudgedHour, Output, ShadeMap
 
 
@@ -21,7 +22,7 @@ class Ledger(Stateful):
     """Books each frame's energy and losses."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "days", "meters", "recorder", "pricing", "appraisals", "counted",
+        "days", "meters", "recorder", "pricing", "appraisals", "counted", "uptime",
     )  # fmt: skip
 
     def __init__(
@@ -32,6 +33,7 @@ class Ledger(Stateful):
         self.recorder = Recorder(view, phase)
         self.pricing = Pricing(view, arbiter, self.days.units, self.recorder)
         self.appraisals = Appraisals(view, self.days)
+        self.uptime = Uptime(view)
         self.counted = dict.fromkeys(FILTERS, 0)  # the filters' totals as the day began
         self.wants_samples = samples
         self.output = Output()
@@ -60,6 +62,7 @@ class Ledger(Stateful):
             self.waiting += len(view.units)
             self.pricing.end_day()
         self.days.turn(start)
+        self.uptime.begin(view, self.days.day)
         self.counted = {name: counts[name] for name in FILTERS}
 
     def book(self, view: View) -> None:
@@ -67,6 +70,7 @@ class Ledger(Stateful):
         self.pricing.price(view)
         self.days.book(view)
         self.meters.book(view)
+        self.uptime.book(view)
         if view.sun.daylight:
             self.recorder.add(view, self.meters)
         if self.wants_samples and view.sun.elevation > 0:
@@ -89,7 +93,7 @@ class Ledger(Stateful):
 
     def _rows(self, view: View, counts: dict[str, int]) -> list[Day]:
         filtered = {name: counts[name] - self.counted[name] for name in FILTERS}
-        return yields.today(view, self.days, filtered)
+        return self.uptime.add_to(view, self.days.day, yields.today(view, self.days, filtered))
 
     def drain(self, view: View) -> Output:
         """Take the results that wait."""

@@ -260,7 +260,9 @@ class Reads(Database):
     ) -> Iterator[Day]:
         """The ledger from the date `first` to `last`, both included, by site, date and unit."""
         table = schema.days
-        query = sa.select(table).order_by(table.c.site, table.c.date, table.c.unit)
+        plain = (*schema.DAY_FIGURES, *schema.DAY_BASIS)
+        query = sa.select(table.c["site", "date", "unit", *plain, "lost_wh", "filtered"])
+        query = query.order_by(table.c.site, table.c.date, table.c.unit)
         if site is not None:
             query = query.where(_of(table, site))
         if unit is not None:
@@ -270,14 +272,14 @@ class Reads(Database):
         if last is not None:
             query = query.where(table.c.date <= last)
         query = query.limit(limit).offset(offset)
-        for site_id, day, name, _, *figures, lost_wh, filtered in self._stream(query):
+        for site_id, day, name, *figures, lost_wh, filtered in self._stream(query):
             yield Day(
                 site=site_id,
                 unit=name,
                 date=day,
                 lost_wh=msgspec.json.decode(lost_wh),
                 filtered=msgspec.json.decode(filtered),
-                **dict(zip(schema.DAY_FIGURES, figures, strict=True)),
+                **dict(zip(plain, figures, strict=True)),
             )
 
     def dates(self, site: str) -> tuple[date, date] | None:

@@ -33,6 +33,8 @@ DAY_FIGURES: Final = (
     "data_availability",
 )
 
+DAY_BASIS: Final = ("daylight_s", "running_s", "stopped_s", "ac_assumed")
+
 # The rows of `days` that are indexed by date. A planner sees that only in this very text.
 WHOLE_SITE: Final = text("unit = ''")
 
@@ -132,6 +134,8 @@ days = Table(
     *(Column(name, Double) for name in DAY_FIGURES),
     Column("lost_wh", Text, nullable=False),  # JSON, by cause
     Column("filtered", Text, nullable=False),  # JSON, by filter
+    *(Column(name, Integer) for name in ("daylight_s", "running_s", "stopped_s")),
+    Column("ac_assumed", Boolean),
     Index("days_of_sites", "date", sqlite_where=WHOLE_SITE, postgresql_where=WHOLE_SITE),
     sqlite_with_rowid=False,
 )

@@ -20,6 +20,7 @@ from streams.store.reads import Reads, one_of
 Row = tuple[Any, ...]  # in the order of its table's columns
 
 _day_figures: Final = attrgetter(*schema.DAY_FIGURES)
+_day_basis: Final = attrgetter(*schema.DAY_BASIS)
 
 
 class Update(msgspec.Struct):
@@ -103,7 +104,7 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
     for day in output.days:
         key = (site, day.date.isoformat(), day.unit)
         tallies = _json(day.lost_wh), _json(day.filtered)
-        yield schema.days, (*key, as_of, *_day_figures(day), *tallies)
+        yield schema.days, (*key, as_of, *_day_figures(day), *tallies, *_day_basis(day))
     for record in output.records:
         units = layout(record.units)
         yield schema.layouts, units

@@ -244,6 +244,8 @@ def _add(one: Day, other: Day) -> Day:
         known = [(value, weight) for value, weight in known if value is not None]
         total = sum(weight for _, weight in known)
         figures[name] = round(sum(v * w for v, w in known) / total, 4) if known else None
+    # The parts may overlap, so their seconds cannot be added, and the day counts as not timed.
+    one = replace(one, daylight_s=None, running_s=None, stopped_s=None)
     lost_wh, filtered = _sum(one.lost_wh, other.lost_wh), _sum(one.filtered, other.filtered)
     return replace(one, lost_wh=lost_wh, filtered=filtered, **figures)
 

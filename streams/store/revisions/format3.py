@@ -6,6 +6,9 @@ from alembic.operations import Operations
 
 def upgrade(op: Operations) -> None:
     op.add_column("digests", sa.Column("unsent", sa.Text))
+    for name in "daylight_s", "running_s", "stopped_s":
+        op.add_column("days", sa.Column(name, sa.Integer))
+    op.add_column("days", sa.Column("ac_assumed", sa.Boolean))
     op.create_table(
         "alerts",
         sa.Column("incident", sa.Text, primary_key=True),

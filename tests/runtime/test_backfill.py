@@ -78,11 +78,9 @@ def all_rows(location):
     with Store.open(location) as store, store.connect() as connection:
         (found := sa.MetaData()).reflect(connection)
         tables = found.tables.values()
-        rows = ((t.name, row) for t in tables for row in connection.execute(t.select()).mappings())
-        # Without their nulls, the rows are the same after an upgrade has added a column.
-        return {
-            (name, *(cell for cell in row.items() if cell[1] is not None)) for name, row in rows
-        }
+        rows = [(t.name, *row) for t in tables for row in connection.execute(t.select())]
+    # Without the nulls at its end, a row is the same after an upgrade has added columns.
+    return {row[: max(at for at, cell in enumerate(row, 1) if cell is not None)] for row in rows}
 
 
 @pytest.fixture
@@ -383,7 +381,7 @@ def test_a_released_folder_gains_history_and_is_then_safe_from_replay(tmp_path):
     write_csv(files := tmp_path / "may.csv", Simulation(site, june(-2), june(1), sky="clear"))
     before = all_rows(folder)
     assert "Added     2025-05-29 to 2025-05-31" in cli("backfill", fleet, files, "--data", folder)
-    assert before - all_rows(folder) == {("pvwatch", ("format", 1))}
+    assert before - all_rows(folder) == {("pvwatch", 1)}
     assert "nothing added" in cli("backfill", fleet, files, "--data", folder)
     assert "`pvwatch backfill` has used" in cli("replay", fleet, files, "--out", folder, code=1)
     cli("report", folder, "--out", tmp_path / "r.html", "--json", tmp_path / "r.json")

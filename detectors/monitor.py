@@ -10,6 +10,7 @@ from detectors.checkpoint import CheckpointError
 from detectors.fleet import Site
 from detectors.incidents.conclusions import conclusions
 from detectors.ledger import yields
+from detectors.ledger.revisions import WAS
 from detectors.ledger.setting_back import booked
 from detectors.migrations import renames
 from detectors.pipeline import Pipeline
@@ -79,8 +80,8 @@ class SiteMonitor:
         self._pipeline.feed(math.floor(time) if 0 < time < _LATEST else 0, values)
 
     def shows_life(self, values: dict[str, Any]) -> bool:
-        """Whether a reading is from the site itself: no reply, and not only estimated values."""
-        if is_reply(values):
+        """Whether a reading is news from the site: no reply, revision or mere estimate."""
+        if is_reply(values) or WAS in values:
             return False
         estimated, own_name = self._pipeline.hourly.estimates.channels, self._other_names.channel
         return not (estimated and values and all(own_name(name) in estimated for name in values))

@@ -22,6 +22,7 @@ from detectors.incidents.arbiter import Arbiter
 from detectors.incidents.casebook import Casebook
 from detectors.incidents.gate import Gate, is_accepted
 from detectors.incidents.maker_errors import MakerErrors, are_all_errors
+from detectors.ledger.revisions import WAS, Revisions
 from detectors.ledger.stage import Ledger
 from detectors.panel import CONDITIONS, FAULTS, Panel
 from detectors.quality.stage import Quality
@@ -36,7 +37,7 @@ class Pipeline(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "view", "framer", "quality", "reference", "conditions", "faults", "ledger", "frames",
-        "concluded", "answers", "hourly", "errors", "totals",
+        "concluded", "answers", "hourly", "errors", "totals", "revisions",
     )  # fmt: skip
 
     def __init__(self, site: Site, samples: bool) -> None:
@@ -62,6 +63,7 @@ class Pipeline(Stateful):
         self.answers = self.gate.answers
         self.hourly = Hourly(site, view, self.ledger, (self.arbiter, self.casebook))
         self.errors = MakerErrors(site)
+        self.revisions = Revisions()
         self.frames = 0
         self.concluded = 0  # the last local day whose evidence has been weighed
 
@@ -100,11 +102,13 @@ class Pipeline(Stateful):
             self._file_shade_maps(view)
 
     def feed(self, stamp: int, values: dict[str, Any]) -> None:
-        """Take a reading, or a reply of the regional stage."""
+        """Take a reading, a revision, or a reply of the regional stage."""
         hourly = self.hourly
         if is_reply(values):
             hourly.hear(stamp, values)
             hourly.judge()
+        elif WAS in values:
+            self.revisions.book(self.view, self.ledger.days, self.framer.end_of(stamp), values)
         elif hourly.estimates.channels:
             if measured := hourly.estimates.take(stamp, values, self.view.now):
                 self._take(stamp, measured)

@@ -8,6 +8,7 @@ import tempfile
 import pytest
 from hypothesis import settings
 
+from streams.store import Store
 from tests import servers
 
 # The same examples on every run, and no timing.
@@ -83,6 +84,12 @@ def postgres(_postgres):
 def postgres_url(postgres):
     """The URL of an empty database."""
     return postgres.new_database()
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store.open(tmp_path / "data", create=True) as store:
+        yield store
 
 
 @pytest.fixture

@@ -195,8 +195,10 @@ class Account(Stateful):
             self.predicted += predicted * hours
 
     def add(self, column: int, amount: float) -> None:
-        """Add to today's FILL, LATE or PRESENT."""
-        if column == FILL:
+        """Add to today's ENERGY, FILL, LATE or PRESENT."""
+        if column == ENERGY:
+            self.energy += amount
+        elif column == FILL:
             self.fill += amount
         elif column == LATE:
             self.late += amount

@@ -11,7 +11,7 @@ from detectors.base.sun import STC_IRRADIANCE, STC_TEMPERATURE, Sun
 from detectors.base.view import Inverter, Unit, View
 from detectors.framing.channels import BAD, ENERGY_INTERVAL, P_BATTERY, Channels
 from detectors.framing.framer import BACKLOG_DAYS
-from detectors.ledger.accounts import FILL, LATE, PRESENT, Account, Accounts
+from detectors.ledger.accounts import ENERGY, FILL, LATE, PRESENT, Account, Accounts
 from detectors.ledger.recorder import unclipped
 
 
@@ -102,6 +102,19 @@ class Days(Stateful):
                 own = power if unit.is_ac else self._late_dc(values, unit)
                 booked = self._book_late(view, self.units.of(unit), end, day, own) or booked
         return "backlog" if booked else "duplicate"
+
+    def revise(self, view: View, inverter: Inverter, end: int, was: Any, power: Any) -> None:
+        """Correct the AC power that a frame was given. One that it refused makes this backlog."""
+        name = f"{inverter.name}.p_ac"
+        if end <= view.now and self.book_backlog(view, end, {name: power}) != "duplicate":
+            return
+        old, new = [self._late_production(view, {name: each}, inverter) for each in (was, power)]
+        if known(old + new):
+            day, wh = self._day_of(end - view.interval), max(new, 0.0) - max(old, 0.0)
+            wh *= view.interval / HOUR
+            self._add(self.inverters.of(inverter), day, ENERGY, wh)
+            if inverter.units[0].is_ac:
+                self._add(self.units.of(inverter.units[0]), day, ENERGY, wh)
 
     def _book_late(self, view: View, account: Account, end: int, day: int, power: float) -> bool:
         if not known(power) or not account.claim(end, view.interval):

@@ -11,11 +11,13 @@ from msgspec import Struct, field
 
 from detectors.fleet import Inverter, Site
 from detectors.fleet.sources import Polled
+from detectors.ledger.revisions import WAS
 from streams.reading import Reading
 from streams.sources.mapping import sun
 from streams.sources.mapping.names import Address, Names
 from streams.sources.polled.cursor import Cursor
 from streams.sources.polled.protocol import Device, Plant, Sample
+from streams.sources.polled.revisions import Recent
 
 _ERROR_FIELDS: Final = ("error_code", "error_text")
 _AWAKE: Final = 10.0  # degrees of the sun, above which no logger sleeps
@@ -30,6 +32,7 @@ class Progress(Struct):
     rewound_at: int = 0  # when its cursor was last set back, or began
     looked_up: dict[str, float] = field(default_factory=dict)  # to which sample, by device
     cost: dict[str, float] = field(default_factory=dict)  # its share of a poll's calls, by quota
+    recent: Recent = field(default_factory=Recent)
 
 
 class Feed:
@@ -62,6 +65,18 @@ class Feed:
             back = sample.seconds if self.site.timestamps == "start" else 0
             by_stamp[sample.time - back].update(sample.values)
         return [Reading(self.site.id, float(time), by_stamp[time]) for time in sorted(by_stamp)]
+
+    def corrections(self, samples: Iterable[Sample], start: int) -> list[Reading]:
+        """Readings for what a reply from `start` has revised or filled in, which counts as sent."""
+        recent, readings = self.progress.recent, []
+        changed = list(recent.changed(samples, start, self.progress.cursor.sent))
+        for sample, was in changed:
+            if was is not None:
+                channel = f"{sample.device}.p_ac"
+                revised = sample._replace(values={channel: sample.values[channel], WAS: was})
+                readings += self.readings([revised])
+        recent.note(sample for sample, _ in changed)
+        return readings + self.readings(sample for sample, was in changed if was is None)
 
     def daylight(self, start: float, end: float) -> float:
         """In seconds."""

@@ -200,14 +200,21 @@ class Poller:
         near = [f for f in feeds if f is feeds[0] or start <= due[f].start < end]
         batch = next(schedule.batches(near, connector.history_devices))
         plants = [feed.plant for feed in batch]
-        found = await self._ask(self._history, batch, connector.history(plants, start, end))
+        # The call that reaches the present may as well look for revisions, as far as it can span.
+        again = {f: at for f in batch if end == now and (at := f.progress.recent.reach(now))}
+        first = max(min([start, *again.values()]), end - min(connector.span_s, connector.reach_s))
+        found = await self._ask(self._history, batch, connector.history(plants, first, end))
         for feed, samples in found.items():
             progress, cursor = feed.progress, due[feed]
             if cursor.until or not self._rewind(feed, samples, start):
                 if cursor.until or connector.latest_devices:
                     new = cursor.take_until(samples, end)
                 else:
+                    await self._log(feed.corrections(samples, first))
                     new = cursor.take_final(samples, end, now, connector.settle_s)
+                    progress.recent.note(new)
+                    if feed in again or not progress.recent.checked_at:
+                        progress.recent.checked_at = now
                 await self._deliver(feed, new, now if end == now else 0)
                 if not cursor.until:
                     progress.asked_at = now if end == now else 0

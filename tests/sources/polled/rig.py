@@ -9,6 +9,8 @@ from datetime import datetime
 from aiohttp import web
 
 from detectors import parse_fleet
+from streams.reading import Entry
+from streams.runtime.watch import Watch
 from streams.sinks.troubles import Troubles
 from streams.sources.asking import Clock
 from streams.sources.polled.accounts import accounts
@@ -177,3 +179,22 @@ class Rig:
     @property
     def trouble(self):
         return " ".join(trouble.text for trouble in self.troubles.current())
+
+
+class Watched:
+    """Judges a rig's first site as a runner does."""
+
+    def __init__(self, rig):
+        self.rig, self.watch, self.fed = rig, Watch.restore(rig.fleet.sites[0], None), 0
+
+    async def run(self, seconds):
+        for _ in range(int(seconds // 300)):
+            await self.rig.run(300)
+            now = self.rig.clock.now()
+            for reading in self.rig.log[self.fed :]:
+                self.fed += 1
+                if reading.site == "s0":
+                    self.watch.feed(reading, Entry(self.fed, 0, now))
+            if self.watch.due_at <= now:
+                self.watch.tick(MORNING, now)
+        return [(incident.unit, incident.kind) for incident in self.watch.open_incidents()]

@@ -12,8 +12,6 @@ from aiohttp import web
 from detectors import parse_fleet
 from detectors.fleet.file import FleetError
 from streams.errors import InputError
-from streams.reading import Entry
-from streams.runtime.watch import Watch
 from streams.sources.polled.accounts import check_accounts
 from streams.sources.polled.connectors import connector_of
 from streams.sources.polled.draft import Wanted, draft_sites
@@ -32,7 +30,7 @@ from streams.sources.polled.protocol import (
 )
 from streams.store import Store
 from tests.sources.polled.contract import Contract
-from tests.sources.polled.rig import MORNING, FakeClock, Rig, StandIn, watts
+from tests.sources.polled.rig import MORNING, FakeClock, Killed, Rig, StandIn, Watched, watts
 
 KEY = "k3y/with+signs"
 
@@ -78,6 +76,7 @@ class AcmeCloud(StandIn):
         self.access, self.refresh = "", "r-0"
         self.uploaded = {}  # until when, by serial number, for a logger that is away
         self.unknown = set()
+        self.at_first = {}  # the share of its power that it shows for now, by an interval's end
 
     def site(self, number):
         inverters = [{"id": "inv1", "known_as": f"A{number}"}, {"id": "inv2", "known_as": "B"}]
@@ -109,7 +108,7 @@ class AcmeCloud(StandIn):
             known = min(self.uploaded.get(serial, now), now - now % 600)
             for time in range(start - start % 900, int(min(end, known)) + 900, 900):
                 share = min((known - time + 900) / 900, 1)
-                if power := watts(int(plant), time) * share:
+                if power := watts(int(plant), time) * share * self.at_first.get(time, 1):
                     rows.append((serial, time, {"p_ac": power}))
         return web.json_response(rows[::-1])
 
@@ -122,25 +121,6 @@ def _package(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path, str(info.parent)])
     yield
     connector_of.cache_clear()
-
-
-class Watched:
-    """Judges a rig's first site as a runner does."""
-
-    def __init__(self, rig):
-        self.rig, self.watch, self.fed = rig, Watch.restore(rig.fleet.sites[0], None), 0
-
-    async def run(self, seconds):
-        for _ in range(int(seconds // 300)):
-            await self.rig.run(300)
-            now = self.rig.clock.now()
-            for reading in self.rig.log[self.fed :]:
-                self.fed += 1
-                if reading.site == "s0":
-                    self.watch.feed(reading, Entry(self.fed, 0, now))
-            if self.watch.due_at <= now:
-                self.watch.tick(MORNING, now)
-        return [(incident.unit, incident.kind) for incident in self.watch.open_incidents()]
 
 
 class TestFrame(Contract):
@@ -166,6 +146,28 @@ class TestFrame(Contract):
         await rig.run(HOUR)
         self.assert_whole(service, rig, 1)
         assert rig.sent("inv2.p_ac") == sorted(set(rig.sent("inv2.p_ac")))
+
+    async def test_what_is_revised_or_comes_late_is_counted_once(self, connect):
+        """Two intervals change, one is filled in, and those of dusk come next morning."""
+        service, rig = await connect(history_days=1)
+        site, midnight = Watched(rig), MORNING // DAY * DAY
+        service.at_first = {
+            midnight + h * HOUR: share for h, share in [(9, 0.5), (10, 1.1), (11, 0)]
+        }
+        await rig.clock.sleep(11 * HOUR + 30 * MINUTE)
+        service.uploaded = dict.fromkeys(["A0", "B"], midnight + 18 * HOUR + 15 * MINUTE)
+        await site.run(9 * HOUR)
+        service.at_first.clear()
+        rig.kill_after_logging = True
+        with pytest.raises(Killed):
+            await rig.run(2 * HOUR)
+        await rig.restart()
+        service.uploaded.clear()
+        await site.run(3 * HOUR)
+        output = site.watch.monitor.drain()
+        rows = [row for row in output.days + output.amendments if row.unit == "inv1"]
+        energy = sum(service.expected(0, midnight, midnight + DAY).values()) / 4
+        assert (str(rows[-1].date), rows[-1].energy_wh) == ("2026-06-10", pytest.approx(energy))
 
     async def test_a_cloud_that_is_down_is_no_gap_but_a_silent_plant_is(self, connect):
         service, rig = await connect(history_days=1)

@@ -6,9 +6,10 @@ import pytest
 from aiohttp import web
 
 from streams.sources.polled.protocol import DAY, HOUR, MINUTE, MONTH, Denied, Device, Plant
+from tests.runtime.test_late import Office
 from tests.sources.polled.contract import Contract
 from tests.sources.polled.makers import OAuthCloud, connector, errors
-from tests.sources.polled.rig import MORNING, PLACE, watts
+from tests.sources.polled.rig import MORNING, PLACE, Rig, Watched, watts
 
 
 def problem(status, detail, **headers):
@@ -22,12 +23,14 @@ def local(time):
 class Installer(OAuthCloud):
     service, interval, token_s = "solaredge", 900, 2 * HOUR
     off_since = math.inf
+    has_twin = False  # a second inverter, which is never off
     alerts = ()  # None if the key may not read them
     unit, per_watt = "W", 1
 
     def site(self, number):
         inverter = {"id": "inv1", "known_as": [f"7E{number}-01"]}
-        return {"inverters": [inverter], "polled": {"plant": str(number), "url": f"{self.url}/v2"}}
+        inverters = [inverter] + [{"id": "inv2", "known_as": ["twin"]}] * self.has_twin
+        return {"inverters": inverters, "polled": {"plant": str(number), "url": f"{self.url}/v2"}}
 
     def environment(self, folder):
         return {"PVWATCH_SOLAREDGE_API_KEY": "fleet-key"}
@@ -73,17 +76,21 @@ class Installer(OAuthCloud):
         start, end = (datetime.fromisoformat(query[name]) for name in ("from", "to"))
         if not (start.tzinfo and end.tzinfo) or not 0 < (end - start).total_seconds() <= 7 * DAY:
             return problem(400, "Invalid period")
+        off = {f"7E{number}-01": self.off_since} | ({"twin": math.inf} if self.has_twin else {})
+        inverters = {serial: self.metrics(number, start, end, at) for serial, at in off.items()}
+        return web.json_response({"inverters": inverters})
+
+    def metrics(self, number, start, end, off_since):
         power, voltage, now = [], [], self.clock.now()
         for opens in self.stamps(start.timestamp() - 1, min(end.timestamp(), now) - 1):
-            value = watts(number, opens + 900) if opens < self.off_since else 0
+            value = watts(number, opens + 900) if opens < off_since else 0
             value *= min((end.timestamp() - opens) / 900, 1)  # the last one is unfinished
             power.append({"timestamp": local(opens), "value": value * self.per_watt or None})
             voltage.append({"timestamp": local(opens), "value": 238.5 if value else None})
-        metrics = {
-            "power": {"unit": self.unit, "resolution": query["resolution"], "values": power},
-            "voltage": {"unit": "VOLT", "resolution": query["resolution"], "values": voltage},
+        return {
+            "power": {"unit": self.unit, "resolution": "QUARTER_HOUR", "values": power},
+            "voltage": {"unit": "VOLT", "resolution": "QUARTER_HOUR", "values": voltage},
         }
-        return web.json_response({"inverters": {f"7E{number}-01": metrics}})
 
 
 class Owner(Installer):
@@ -122,7 +129,9 @@ class TestInstaller(Contract):
         expected = Plant("129", "Roof 129", *PLACE.values(), 7500, (inverter,))
         assert await connector(rig).describe(plants[-1]) == expected
 
-    async def test_an_inverter_that_is_off_has_its_alert_and_no_power(self, connect):
+    async def test_the_makers_alert_makes_a_stop_of_the_nulls_and_reaches_the_pager(
+        self, connect, store
+    ):
         service, rig = await connect(history_days=1)
         service.off_since = since = MORNING // 900 * 900 - 2 * HOUR
         service.alerts = [
@@ -131,10 +140,28 @@ class TestInstaller(Contract):
             alert("INVERTER_COMMUNICATION_FAULT", since + 2),
         ]
         await rig.run(MINUTE)
-        assert rig.sent("inv1.p_ac")[-1][0] == since
+        assert {power for time, power in rig.sent("inv1.p_ac") if time > since} == {0}
         assert rig.sent("inv1.v_ac")[-1] == (since, 238.5)
         assert min(errors(rig)) == since + 900
         assert set(errors(rig).values()) == {("18x86", "Inverter below threshold limit")}
+        office = Office(store, rig.clock.now(), rig.fleet.sites)
+        office.upload(rig.log, office.now)
+        await office.paged(MINUTE)
+        ((_, _, text),) = office.pager.pages
+        assert text["kind"] == "zero_efficiency"
+        assert "inv1 reported error 18x86: “Inverter below threshold limit”." in text["description"]
+
+    @pytest.mark.parametrize(
+        ("has_twin", "cut_off", "kind"),
+        [(True, False, "zero_efficiency"), (True, True, "data_gap"), (False, False, "data_gap")],
+    )
+    async def test_nulls_are_a_stop_only_if_the_link_works(self, connect, has_twin, cut_off, kind):
+        service, rig = await connect()
+        service.has_twin, service.off_since = has_twin, MORNING // 900 * 900 + HOUR
+        service.alerts = [alert("INVERTER_COMMUNICATION_FAULT", service.off_since)] * cut_off
+        site = Watched(Rig(service.fleet_text(history_days=1, calls_a_month=9000), rig.clock))
+        assert [found for _, found in await site.run(4 * HOUR)] == [kind]
+        assert site.watch.monitor.booked_late == 0
 
     async def test_reads_kilowatts_with_a_key_that_may_not_see_alerts(self, connect):
         service, rig = await connect(history_days=1)

@@ -1,6 +1,6 @@
 """SolarEdge's Monitoring API, version 2: each inverter's AC side, by the quarter hour."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from itertools import count
@@ -33,6 +33,7 @@ _TOKEN: Final = "oauth2/token"
 _OWNER: Final = ("client_id", "client_secret", "refresh_token")
 _FIELDS: Final = {"power": "p_ac", "voltage": "v_ac", "frequency": "frequency"}
 _ALERTS_SHARE: Final = 0.1  # of the month's calls
+_OVERDUE_S: Final = 3 * _STEP  # An inverter that is only slow to upload has done so by then.
 
 
 class _Location(msgspec.Struct, frozen=True):
@@ -100,7 +101,7 @@ class SolarEdge(Connector):
     rotating_secrets = ("refresh_token",)
     options: ClassVar = {"site_id": ""}
     interval_s, every_s = _STEP, _STEP
-    span_s = 7 * DAY - _STEP  # a week, less the interval that `start` cuts
+    span_s = 7 * DAY - _STEP - _OVERDUE_S  # a week, less what is asked for before `start`
 
     def limits(self) -> Mapping[str, Sequence[Limit]]:
         return {"calls": [Limit(10, MINUTE), Limit(2000, MONTH)]}
@@ -158,7 +159,8 @@ class SolarEdge(Connector):
     async def history(self, plants: Sequence[Plant], start: int, end: int) -> Sequence[Sample]:
         (plant,) = plants
         alarms = await self._alarms(plant)
-        query = {"resolution": "QUARTER_HOUR", "from": _iso(start - start % _STEP), "to": _iso(end)}
+        first = start - start % _STEP - _OVERDUE_S
+        query = {"resolution": "QUARTER_HOUR", "from": _iso(first), "to": _iso(end)}
         reply = await self._get(f"sites/{plant.id}/inverters/telemetry", query)
         rows: dict[tuple[str, float], dict[str, float]] = {}
         for serial, metrics in reply.json(_Telemetry).inverters.items():
@@ -170,8 +172,9 @@ class SolarEdge(Connector):
                     if point.value is not None:
                         row[field] = point.value * scale
         samples = [Sample(plant.id, *key, row, _STEP) for key, row in rows.items()]
-        # An inverter that is off has rows without values, and its alert may be all that it says.
-        return [each for each in with_alarms(samples, alarms) if each.values]
+        faults = [alarm for alarm in alarms if not _is_of_link(alarm)]
+        cut_off = [alarm for alarm in alarms if _is_of_link(alarm)]
+        return list(_with_stops(with_alarms(samples, faults), cut_off, end))
 
     async def _alarms(self, plant: Plant) -> list[Alarm]:
         path = "alerts" if self.session.secret("api_key") else f"sites/{plant.id}/alerts"
@@ -185,9 +188,7 @@ class SolarEdge(Connector):
             query = {"only-open": "true", "page": str(page), "alerts-in-page": str(_PAGE)}
             alerts = (await self._get(path, query)).json(list[_Alert])
             for alert in alerts:
-                serial = alert.component and alert.component.serial_number
-                # An inverter that cannot be reached will send its readings later.
-                if serial and "COMMUNICATION" not in alert.type:
+                if serial := alert.component and alert.component.serial_number:
                     code = ", ".join(alert.error_codes or ()) or alert.type
                     text = alert.type.replace("_", " ").capitalize()
                     since = alert.first_trigger.replace(tzinfo=alert.first_trigger.tzinfo or UTC)
@@ -198,6 +199,27 @@ class SolarEdge(Connector):
 
     async def _get(self, path: str, query: dict[str, str] | None = None) -> Reply:
         return await self.session.send(Request("GET", path, query or {}))
+
+
+def _is_of_link(alarm: Alarm) -> bool:
+    return "communication" in alarm.text.lower()
+
+
+def _with_stops(samples: list[Sample], cut_off: list[Alarm], end: int) -> Iterator[Sample]:
+    """An inverter that is off has no power, and nor has one whose readings are yet to come.
+
+    It is off if it tells something else, such as its voltage or an alert, or if the site's link has
+    brought another inverter's power and SolarEdge does not say that this one cannot be reached.
+    """
+    powered = [sample for sample in samples if "p_ac" in sample.values]
+    heard = {sample.time for sample in powered}
+    newest = {sample.device: sample.time for sample in sorted(powered, key=lambda s: s.time)}
+    for sample in samples:
+        lost = any(a.device == sample.device and a.start <= sample.time for a in cut_off)
+        last = newest.get(sample.device, 0)
+        overdue = sample.time <= last or end - last >= _OVERDUE_S
+        if overdue and (sample.values or (sample.time in heard and not lost)):
+            yield sample._replace(values={"p_ac": 0.0, **sample.values})
 
 
 def _iso(time: int) -> str:

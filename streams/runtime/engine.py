@@ -53,7 +53,7 @@ class Engine:
         site = watch.monitor.site.id
         self.watches[site] = self._sites_of[watch.log][site] = watch
         self.monitors[site] = watch.monitor
-        if not watch.arrivals.heard_at:
+        if not watch.pacer.arrivals.heard_at:
             self.unheard.add(site)
         if watch.monitor.renamed:
             self._note_edit(site, watch)
@@ -72,8 +72,8 @@ class Engine:
         """Apply an edit of the fleet file. The site's units keep what they have learned."""
         watch = self.watches[site.id]
         self._drained += watch.drain(), watch.snapshot(checkpoint=False)
-        watch.inherited += watch.monitor.open_incidents()  # their units may be gone
-        watch.monitor = self.monitors[site.id] = SiteMonitor.restore(site, watch.checkpoint())
+        watch.redefine(site)
+        self.monitors[site.id] = watch.monitor
         self._note_edit(site.id, watch)
 
     def set_back(self, site: str, now: float, stored: list[Day]) -> None:
@@ -113,7 +113,7 @@ class Engine:
             except Exception as error:
                 self._report(site)
                 raise Refused(f"the monitor failed on it with {type(error).__name__}") from error
-            if watch.arrivals.heard_at:
+            if watch.pacer.arrivals.heard_at:
                 self.unheard.discard(site)
         self._note_change(site, watch)
         return own
@@ -128,21 +128,23 @@ class Engine:
     def excuse(self, log: int, away: Break) -> None:
         """Tell a log's sites that nobody was listening."""
         for watch in self._sites_of[log].values():
-            watch.excuse(away)
+            watch.pacer.excuse(away)
 
     def summarised(self) -> list[str]:
         """The sites that are missed, and are told of together."""
-        absences = ((site, self.watches[site].absence) for site in self.unheard)
+        absences = ((site, self.watches[site].pacer.absence) for site in self.unheard)
         return sorted(site for site, each in absences if each.raised_at and not each.announced_at)
 
     def tick(self, log: int, since: float, until: float) -> Iterator[None]:
-        """`Watch.tick` a log's sites, yielding after each that has changed."""
+        """`Pacer.tick` a log's sites, yielding after each that has changed."""
         crowded = len(self.unheard) > FEW_UNHEARD
         for site, watch in [
-            item for item in self._sites_of[log].items() if item[1].due_at <= until
+            item for item in self._sites_of[log].items() if item[1].pacer.due_at <= until
         ]:
             try:
-                changed = self.watches.get(site) is watch and watch.tick(since, until, crowded)
+                changed = self.watches.get(site) is watch and watch.pacer.tick(
+                    since, until, crowded
+                )
             except Exception:
                 self._report(site)
                 continue

@@ -106,7 +106,7 @@ class Runner(ABC):
         """Raise `Refused` if it is known here that the reading is too late to be booked."""
         watch = self.engine.watches.get(reading.site)
         own = watch is not None and watch.monitor.shows_life(reading.values)
-        if watch and own and not watch.can_be_set_back(time.time()):
+        if watch and own and not watch.pacer.can_be_set_back(time.time()):
             check_behind(reading, watch.closed_until)
 
     async def reload(self, fleet: Fleet) -> None:

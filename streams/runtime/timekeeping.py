@@ -60,8 +60,10 @@ class Timekeeper:
             self._note_step()
             now, watches = time.time(), self._engine.watches
             for watch in watches.values():
-                watch.review(now)
-            if ahead := [site for site, watch in watches.items() if watch.can_be_set_back(now)]:
+                watch.pacer.review(now)
+            if ahead := [
+                site for site, watch in watches.items() if watch.pacer.can_be_set_back(now)
+            ]:
                 await self._set_back(ahead)
             self._tell_of_sites(time.time())
 
@@ -90,20 +92,20 @@ class Timekeeper:
             except StoreError:
                 return  # the next save reports it, and the next review tries again
             now, watch = time.time(), self._engine.watches.get(site)
-            if watch is not None and watch.can_be_set_back(now):
+            if watch is not None and watch.pacer.can_be_set_back(now):
                 ahead = span((watch.closed_until or 0) - now)
                 logger.warning("site %r was %s ahead of the clock, and is set back", site, ahead)
                 self._engine.set_back(site, now, stored)
 
     def _tell_of_sites(self, now: float) -> None:
         watches = self._engine.watches
-        ahead = [site for site, watch in watches.items() if watch.is_ahead(now)]
+        ahead = [site for site, watch in watches.items() if watch.pacer.is_ahead(now)]
         cause = f"the readings of {some(ahead)} reach into the future, so new ones are not judged"
         self._troubles.set("clock", cause if ahead else None, "ahead")
         # One logger's clock may be at fault, so the sites that are on time get a vote.
-        late = [site for site, watch in watches.items() if watch.leap.is_denied]
-        live = (w for w in watches.values() if w.arrivals.is_live(w.site.interval))
-        outvoted = late and len(late) >= sum(not watch.leap.is_denied for watch in live)
+        late = [site for site, watch in watches.items() if watch.pacer.leap.is_denied]
+        live = (w for w in watches.values() if w.pacer.arrivals.is_live(w.site.interval))
+        outvoted = late and len(late) >= sum(not watch.pacer.leap.is_denied for watch in live)
         cause = f"it has moved on without the readings of {some(late)}, which are too old to alert"
         self._troubles.set("clock", cause if outvoted else None, "late")
 

@@ -48,7 +48,7 @@ async def test_a_dismissal_reaches_the_gate_and_outlasts_a_restart(tmp_path, run
 def test_the_gap_of_a_site_that_never_sent_can_be_dismissed(tmp_path):
     watch = Watch.restore(SITE, None)
     for now in NOON, NOON + 3 * HOUR:
-        watch.tick(NOON, now)
+        watch.pacer.tick(NOON, now)
     (gap,) = watch.drain().output.incidents
     with Store.open(tmp_path, create=True) as store:
         store.write([Update("roof", Output(incidents=[gap]))])

@@ -216,7 +216,7 @@ async def test_a_worker_recovers_and_is_not_carried_ahead_again(topics, tmp_path
             watch = worker.engine.watches[site.id]
             await live(readings[-25:-20])
             host.set_clock(DAY)
-            await until(lambda: troubles.count("clock") and watch.leap)
+            await until(lambda: troubles.count("clock") and watch.pacer.leap)
             host.pass_to(host.now + 10 * MINUTE)
             await until(lambda: worker._listening._logs[watch.log][1]._asked_at >= host.now + DAY)
             assert watch.closed_until == readings[-21].time

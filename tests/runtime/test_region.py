@@ -205,11 +205,14 @@ async def test_estimates_and_replies_are_no_sign_of_life(tmp_path):
 
         await fed(runner, list(town), ["roof-1"])
         watch, count = watches["roof-1"], runner.health.registry.get_sample_value
-        before = repr((watch.arrivals, watch.fed_at)), count("pvwatch_messages_total")
+        before = repr((watch.pacer.arrivals, watch.pacer.fed_at)), count("pvwatch_messages_total")
         runner.check(old := Reading("roof-1", MAY - 90 * DAY, weather))
         await runner.submit([old, *(Reading("roof-1", now - s, weather) for s in (HOUR, 0))])
         await runner.settle()
-        assert (repr((watch.arrivals, watch.fed_at)), count("pvwatch_messages_total")) == before
+        assert (
+            repr((watch.pacer.arrivals, watch.pacer.fed_at)),
+            count("pvwatch_messages_total"),
+        ) == before
         assert count("pvwatch_rejected_messages_total") == 0
         assert watch.monitor.newest == MAY + DAY
 

@@ -61,7 +61,7 @@ def test_one_that_stops_coming_is_given_up_and_nothing_that_waited_is_lost():
     rig = deliver(lambda time: time + 3 * HOUR if time <= last else None, live, end=NOON - DAY)
     assert last + 3 * HOUR + PATIENCE_S < rig.now
     watch = rig.engine.watches[SITE.id]
-    assert not watch.stragglers
+    assert not watch.pacer.stragglers
     assert watch.monitor.newest == NOON - DAY
     assert alerts(rig) == [("data_gap", "inv2")]
     assert not [gap for gap in rig.gaps() if gap.unit != "inv2"]

@@ -195,6 +195,6 @@ class Watched:
                 self.fed += 1
                 if reading.site == "s0":
                     self.watch.feed(reading, Entry(self.fed, 0, now))
-            if self.watch.due_at <= now:
-                self.watch.tick(MORNING, now)
+            if self.watch.pacer.due_at <= now:
+                self.watch.pacer.tick(MORNING, now)
         return [(incident.unit, incident.kind) for incident in self.watch.open_incidents()]

@@ -1,6 +1,6 @@
 """The one pipeline: `Pipeline._step` is the order of the stages."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any, ClassVar, Final
 from zoneinfo import ZoneInfo
 
@@ -13,7 +13,8 @@ from detectors.base.records import DIMMED, MISTRACKED, REDUCED
 from detectors.base.state import Stateful
 from detectors.base.view import View
 from detectors.faults.shading import Shading
-from detectors.fleet import Site
+from detectors.fleet import Inverter, Site
+from detectors.fleet.ratings import settled
 from detectors.framing.channels import Channels
 from detectors.framing.framer import Framer
 from detectors.framing.totals import Hours, Totals
@@ -44,14 +45,21 @@ class Pipeline(Stateful):
         # Intervals are aligned to local midnight. Any date will do: summer time is whole hours.
         offset = datetime(2020, 1, 1, tzinfo=UTC).astimezone(ZoneInfo(site.timezone)).utcoffset()
         phase = -int(offset.total_seconds()) if offset else 0
-        measured = tuple([sensor for sensor in site.sensors if not sensor.estimated])
-        on_site = site if measured == site.sensors else replace(site, sensors=measured)
-        view, channels = View(on_site), Channels(on_site)
-        new: list[Finding] = []
-        self.site = site  # The view's lacks the estimated sensors.
-        self.view = view
-        self.framer = Framer(channels.all, site.interval, phase, site.timestamps == "start")
+        self.site = site  # The view's has one day's inverters, and no estimated sensors.
+        self.channels = Channels(_measured(site))  # Frames may wait that are of another day.
+        self.framer = Framer(self.channels.all, site.interval, phase, site.timestamps == "start")
         self.totals = Totals(site)
+        self.errors = MakerErrors(site)
+        self.revisions = Revisions()
+        self.frames = 0
+        self.concluded = 0  # the last local day whose evidence has been weighed
+        self._build(self._site_on(1), samples)
+
+    def _build(self, spec: Site, samples: bool) -> None:
+        """Make the stages that depend on which inverters are installed."""
+        site, view, channels, phase = self.site, View(spec), self.channels, self.framer.phase
+        new: list[Finding] = []
+        self.view = view
         self.quality = Quality(view, channels)
         self.reference = Reference(view)
         self.conditions = Panel(view, CONDITIONS, new)
@@ -62,10 +70,6 @@ class Pipeline(Stateful):
         self.gate = Gate(view, self.casebook)
         self.answers = self.gate.answers
         self.hourly = Hourly(site, view, self.ledger, (self.arbiter, self.casebook))
-        self.errors = MakerErrors(site)
-        self.revisions = Revisions()
-        self.frames = 0
-        self.concluded = 0  # the last local day whose evidence has been weighed
 
     def _step(self, end: int, row: vec[float] | None) -> None:
         view = self._move(end)
@@ -103,16 +107,15 @@ class Pipeline(Stateful):
 
     def feed(self, stamp: int, values: dict[str, Any]) -> None:
         """Take a reading, a revision, or a reply of the regional stage."""
-        hourly = self.hourly
         if is_reply(values):
-            hourly.hear(stamp, values)
-            hourly.judge()
+            self.hourly.hear(stamp, values)
+            self.hourly.judge()
         elif WAS in values:
             self.revisions.book(self.view, self.ledger.days, self.framer.end_of(stamp), values)
-        elif hourly.estimates.channels:
-            if measured := hourly.estimates.take(stamp, values, self.view.now):
+        elif self.hourly.estimates.channels:
+            if measured := self.hourly.estimates.take(stamp, values, self.view.now):
                 self._take(stamp, measured)
-            hourly.judge()
+            self.hourly.judge()
         else:
             self._take(stamp, values)
 
@@ -165,12 +168,31 @@ class Pipeline(Stateful):
         ledger.leave_record(view, end)
         if end - view.interval >= ledger.days.midnight:
             ledger.turn(view, end - view.interval, self.counts())
+            self._follow_dates()
+            view, ledger = self.view, self.ledger
         self.frames += 1
         self.arbiter.begin()
         view.hours = min(end - view.now, view.interval) / HOUR  # less after an edit of the interval
         view.move(end, ledger.days.day)
         view.unwatched = self.framer.is_excused(end)
         return view
+
+    def _site_on(self, day: int) -> Site:
+        return _measured(settled(self.site.on(date.fromordinal(max(day, 1)))))
+
+    def _follow_dates(self) -> None:
+        """Begin a day with the inverters that are installed on it."""
+        if self._site_on(self.ledger.days.day) != self.view.spec:
+            self._take_over(self._dump_stages())
+        else:
+            self._mark_work()
+
+    def _mark_work(self) -> None:
+        today = date.fromordinal(max(self.ledger.days.day, 1))
+        changing = [each.id for each in self.site.inverters if today in (each.since, each.until)]
+        for inverter in self.view.inverters:
+            for subject in (inverter, *inverter.parts):
+                subject.is_worked_on = inverter.name in changing
 
     def _ends_day(self, view: View) -> bool:
         """Whether this is the first reading since a sunset."""
@@ -188,16 +210,56 @@ class Pipeline(Stateful):
                 self.ledger.file([detector.map_of(view, unit) for unit in units])
 
     def dump(self) -> dict[str, Any]:
-        return super().dump() | {"arbiter": self.arbiter.dump(), "casebook": self.casebook.dump()}
+        parts = {"arbiter": self.arbiter.dump(), "casebook": self.casebook.dump()}
+        since = {i.key: i.spec.since.toordinal() for i in self.view.inverters if i.spec.since}
+        return super().dump() | parts | ({"installed": since} if since else {})
 
     def load(self, saved: dict[str, Any]) -> None:
         """Take over a dump. The fleet file may have changed since: devices are matched by name."""
+        self._take_over(saved)
+        self.run()  # a shorter interval may have ended the grace of some frames
+
+    def _take_over(self, saved: dict[str, Any]) -> None:
+        """Go on from a dump with the inverters of its day.
+
+        One that has the id of the inverter which it replaces must learn afresh. So the old one is
+        first taken out, and then the new one is put in.
+        """
+        spec = self._site_on(saved["ledger"]["days"]["day"])
+        kept = [each for each in spec.inverters if not _is_successor(each, saved)]
+        if len(kept) < len(spec.inverters):
+            self._load_as(replace(spec, inverters=tuple(kept)), saved)
+            saved = self._dump_stages()
+        self._load_as(spec, saved)
+        self._mark_work()
+        for each in self.site.inverters:
+            if f"inverter {each.id}" not in self.view.subjects:
+                self.framer.expect_none_of(each.id)
+
+    def _dump_stages(self) -> dict[str, Any]:
+        """Without the parts that `_build` leaves as they are."""
+        return {k: v for k, v in self.dump().items() if k not in ("framer", "totals", "errors")}
+
+    def _rebuild(self, spec: Site) -> None:
+        """Make the stages anew, and leave them the results that have not been taken yet."""
+        waiting, outbox = self.ledger.waiting, self.hourly.outbox
+        output, incidents = self.ledger.drain(self.view), self.casebook.drain()
+        for desk in self.hourly.desks:
+            incidents += desk.drain()
+        self._build(spec, self.ledger.wants_samples)
+        self.ledger.waiting, self.ledger.output, self.hourly.outbox = waiting, output, outbox
+        self.casebook.incidents = incidents
+
+    def _load_as(self, spec: Site, saved: dict[str, Any]) -> None:
+        if spec != self.view.spec:
+            self._rebuild(spec)
         super().load(saved)
         self.arbiter.restore(self.view, saved["arbiter"])
         self.casebook.restore(saved["casebook"], self.arbiter.episodes)
         self._end_outdated()
         self.hourly.meet(self.hourly.neighbours)  # Its weather may have been turned on or off.
-        self.run()  # a shorter interval may have ended the grace of some frames
+        view, known = self.view, saved["view"]["devices"]
+        view.settled = all(u.rated or (view.settled and u.key in known) for u in view.units)
 
     def _end_outdated(self) -> None:
         """End what an edit of the fleet file has answered: a new rating, or an accepted state."""
@@ -220,3 +282,18 @@ class Pipeline(Stateful):
         if outdated:
             self.arbiter.rule(self.view)
             self.casebook.close_ended()
+
+
+def _is_successor(inverter: Inverter, saved: dict[str, Any]) -> bool:
+    """Whether what a dump has under an inverter's id was learned before it was installed."""
+    key = f"inverter {inverter.id}"
+    if inverter.since is None or key not in saved["view"]["devices"]:
+        return False
+    watched_from: int = saved["ledger"]["days"]["first_day"]
+    installed: int = saved.get("installed", {}).get(key, 0)
+    return inverter.since.toordinal() > max(watched_from, installed)
+
+
+def _measured(site: Site) -> Site:
+    sensors = tuple([sensor for sensor in site.sensors if not sensor.estimated])
+    return site if sensors == site.sensors else replace(site, sensors=sensors)

@@ -151,6 +151,7 @@ class Nameplate(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "rating", "tilt", "azimuth", "mount", "group", "surveyed", "lived", "revision", "unsettled",
+        "newcomer",
     )  # fmt: skip
 
     def __init__(self, rating: float) -> None:
@@ -161,6 +162,7 @@ class Nameplate(Stateful):
         self.unsettled = 0.0  # the sine of the angle by which the survey's estimates scatter
         self.group = ""  # the first of the peers that the survey found
         self.surveyed = False
+        self.newcomer = False  # it has joined older units, and its rating is still a guess
         self.lived = False  # it has produced
         self.revision = 0  # rises when what was learned against the rating no longer holds
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Final, Generic, TypeVar
 from detectors import fleet
 from detectors.base.durations import HOUR
 from detectors.base.geometry import Face
-from detectors.base.numbers import NAN, figures, known
+from detectors.base.numbers import NAN, figures, known, otherwise
 from detectors.base.physics import INVERTER_EFFICIENCY
 from detectors.base.records import (
     Comparison,
@@ -30,6 +30,7 @@ from detectors.base.sun import Sun
 from detectors.base.town import Town
 from detectors.base.trend import Trend
 from detectors.base.witness import Witness
+from detectors.fleet.ratings import pools
 
 T = TypeVar("T", bound=Stateful)
 
@@ -43,6 +44,7 @@ class Subject(Stateful):
         self.index = index  # among its like
         self.slot = 0  # among all
         self.ignored = False  # the fleet file accepts that it gives nothing
+        self.is_worked_on = False  # today it is put in or taken out
         self.units: tuple[Unit, ...] = ()  # whose output depends on it
         self.parts: tuple[Subject, ...] = ()  # all that it contains
         self.verdict = Verdict()
@@ -99,9 +101,15 @@ class Unit(Subject):
         self.units = (self,)
         self.reading = UnitReading()
         self.nameplate = Nameplate(spec.pdc0 or NAN)
+        self.share = NAN  # its W of a rating that is stated for several units together
         self.plane = _UNPLACED
         self.expectation = Expectation()
         self.trend = Trend()  # of its output against `expectation.nominal`
+
+    @property
+    def pdc0(self) -> float:
+        """The rating that results go by, so that they add up to what the fleet file states."""
+        return otherwise(self.share, self.nameplate.rating)
 
     def operating_point(self) -> dict[str, float]:
         """The figures that someone with a meter would check."""
@@ -176,6 +184,10 @@ class View(Stateful):
         self.units: list[Unit] = []
         self.subjects: dict[str, Subject] = {}
         self._wire()
+        self.pools = [
+            (pool.pdc0, [unit for unit in self.units if unit.name in pool.units])
+            for pool in pools(spec)
+        ]
 
         self.now = 0  # the end of the frame
         self.day = 0  # its local date, as an ordinal

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
+from msgspec.structs import replace
 
 from detectors.fleet.entry import Entry
 from detectors.fleet.prices import Tariff, price_on
@@ -69,6 +70,8 @@ class Inverter(Array, frozen=True, kw_only=True):
 
     pac0: Watts | None = None
     mppts: tuple[Mppt, ...] = ()
+    since: date | None = field(default=None, name="from")  # the first day on which it was installed
+    until: date | None = None  # and the last
     # Traits, which are concluded from the readings unless they are stated:
     battery: bool | None = None  # between the array and the AC side
     optimisers: bool | None = None  # which hold the DC voltage fixed
@@ -81,6 +84,14 @@ class Inverter(Array, frozen=True, kw_only=True):
         """Its DC rating in W, if it is stated or those of all its MPPTs are."""
         parts = [mppt.pdc0 or 0.0 for mppt in self.mppts]
         return sum(parts) if parts and all(parts) else self.pdc0
+
+    def is_installed(self, day: date) -> bool:
+        """Whether a local date lies between its `from` and its `until`, or on one of them."""
+        return (self.since or day) <= day <= (self.until or day)
+
+    def arrays(self) -> list[tuple[str, Array]]:
+        """Its units by name: its MPPTs, or else itself."""
+        return [(f"{self.id}.{mppt.id}", mppt) for mppt in self.mppts] or [(self.id, self)]
 
 
 class Meter(Entry, frozen=True, kw_only=True):
@@ -154,9 +165,27 @@ class Site(Entry, frozen=True, kw_only=True):
 
     @property
     def rating(self) -> float | None:
-        """The whole site's DC rating in W, if it is stated or those of all its inverters are."""
-        parts = [inverter.rating or 0.0 for inverter in self.inverters]
-        return self.pdc0 or (sum(parts) if parts and all(parts) else None)
+        """The DC rating in W of the inverters that stay if all have one, or else the site's."""
+        parts = [each.rating or 0.0 for each in self.inverters if each.until is None]
+        return sum(parts) if parts and all(parts) else self.pdc0
+
+    def on(self, day: date) -> "Site":
+        """The site with the inverters that were installed on a local date.
+
+        They have no `until`, but for one whose last day it is while another has its first. That one
+        counts as replaced, and its rating is no longer the site's.
+        """
+        if not any(each.since or each.until for each in self.inverters):
+            return self
+        dated = sorted(self.inverters, key=lambda each: each.since or date.min)
+        latest = {each.id: each for each in dated if each.is_installed(day)}
+        swap = any(each.since == day for each in latest.values())
+        installed = (
+            each if swap and each.until == day != each.since else replace(each, until=None)
+            for each in self.inverters
+            if latest.get(each.id) is each
+        )
+        return replace(self, inverters=tuple(installed))
 
     def price_on(self, day: date) -> float | None:
         """The price of a kWh on a local date, if it has one."""
@@ -164,19 +193,18 @@ class Site(Entry, frozen=True, kw_only=True):
 
     def unit_names(self) -> list[str]:
         """Each inverter, followed by its MPPTs."""
-        return [
+        names = (
             name
             for inverter in self.inverters
             for name in (inverter.id, *(f"{inverter.id}.{mppt.id}" for mppt in inverter.mppts))
-        ]
+        )
+        return list(dict.fromkeys(names))  # A replacement may have the id of the one before it.
 
     def arrays(self) -> Iterator[tuple[str, Inverter, Array]]:
         """Each unit (an MPPT, or an inverter without any) as its name, inverter and array."""
         for inverter in self.inverters:
-            if not inverter.mppts:
-                yield inverter.id, inverter, inverter
-            for mppt in inverter.mppts:
-                yield f"{inverter.id}.{mppt.id}", inverter, mppt
+            for name, array in inverter.arrays():
+                yield name, inverter, array
 
 
 class Fleet(Entry, frozen=True, kw_only=True):

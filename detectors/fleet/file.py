@@ -9,13 +9,14 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-from detectors.fleet import Array, Fleet, Meter, Site, Surface, typed_yaml
+from detectors.fleet import Array, Fleet, Inverter, Meter, Site, Surface, typed_yaml
 from detectors.fleet.source_checks import check_files, check_sources
 from detectors.fleet.text import OR_WESTERN, is_garbled, marked_encoding, suggest
 from detectors.fleet.typed_yaml import Mistake, Place
 from detectors.fleet.zones import check_zone
 
 _DAY_S = 86_400
+_LEAST_SITE_W = 200  # less than one module, and so most likely meant as kW
 _LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")  # Prometheus' data model
 _ALERT_LABELS = ("alertname", "site", "unit", "incident", "severity")
 _OF_AN_ARRAY = ("tilt", "azimuth", "tracker", "strings", "gamma_pdc", "bifacial", "module")
@@ -121,6 +122,7 @@ def _check(fleet: Fleet) -> None:
         _check_budget(site.budget_kwh, (*place, "budget_kwh"))
         _check_alerts(site, (*place, "alerts"))
         _check_devices(site, place)
+        _check_rating(site, (*place, "pdc0"))
         _check_maintenance(site, place)
         check_files(site, place, alone=len(fleet.sites) == 1)
         check_sources(site, (*place, "sources"))
@@ -194,7 +196,8 @@ def _check_devices(site: Site, place: Place) -> None:
     devices += [((*place, "inverters", i), inverter) for i, inverter in enumerate(site.inverters)]
     meters = [((*place, "meters", i), meter) for i, meter in enumerate(site.meters)]
     named: list[tuple[Place, Surface | Meter]] = [*devices, *meters]
-    _check_ids((where, device.id) for where, device in named)
+    successors = _check_dates(site.inverters, (*place, "inverters"))
+    _check_ids((where, device.id) for where, device in named if where not in successors)
     _check_other_names(named)
     for index, inverter in enumerate(site.inverters):
         mppts = [
@@ -212,6 +215,36 @@ def _check_devices(site: Site, place: Place) -> None:
             raise Mistake((*where, "tracker"), "give either a tracker or a tilt and an azimuth")
         if isinstance(device, Array) and device.module is not None:
             _check_module(device.module, (*where, "module"))
+
+
+def _check_dates(inverters: Sequence[Inverter], place: Place) -> set[Place]:
+    """Returns the places of the inverters that have the id of another, but at other dates."""
+    latest: dict[str, Inverter] = {}
+    successors: set[Place] = set()
+    for index, each in sorted(enumerate(inverters), key=lambda pair: pair[1].since or date.min):
+        if each.since and each.until and each.until < each.since:
+            cause = f"its last day, {each.until}, is before its first, {each.since}"
+            raise Mistake((*place, index, "until"), cause)
+        if (before := latest.get(each.id)) and (each.since or before.until):
+            if not (each.since and before.until and before.until <= each.since):
+                advice = "the old one needs an `until`, and the new one a `from` that is no earlier"
+                raise Mistake((*place, index, "id"), f"{each.id!r} is used twice at once; {advice}")
+            successors.add((*place, index))
+        latest[each.id] = each
+    return successors
+
+
+def _check_rating(site: Site, place: Place) -> None:
+    if site.pdc0 is None:
+        return
+    if site.pdc0 < _LEAST_SITE_W:
+        raise Mistake(place, f"`pdc0` is in W; for {site.pdc0:g} kWp, write {site.pdc0 * 1000:g}")
+    staying = [each for each in site.inverters if each.until is None]
+    stated = sum(each.rating or sum(m.pdc0 or 0.0 for m in each.mppts) for each in staying)
+    unrated = [each.id for each in staying if not each.rating and "no_output" not in each.accept]
+    if unrated and stated >= site.pdc0:
+        cause = f"the other ratings add up to {stated:g} W, which leaves none for {unrated[0]!r}"
+        raise Mistake(place, cause)
 
 
 def _check_other_names(devices: Sequence[tuple[Place, Surface | Meter]]) -> None:

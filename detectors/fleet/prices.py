@@ -12,7 +12,7 @@ class Price(Entry, frozen=True, kw_only=True):
     """A price that holds from a local date until the next one begins."""
 
     start: date = field(name="from")
-    price: float
+    price: float | None  # None from the day on which a fleet file gave none any more
 
 
 Tariff = float | tuple[Price, ...] | None

@@ -102,10 +102,14 @@ class Channels:
         self.first: dict[str, int] = {}  # each device's first slot, by its name
         for sensor in site.sensors:
             self._add(sensor.id, "sensor", None)
+        ratings: dict[str, float] = {}  # Inverters that have had the same id share its channels.
         for inverter in site.inverters:
-            self._add(inverter.id, "inverter", inverter.pac0 or inverter.pdc0)
-            for mppt in inverter.mppts:
-                self._add(sys.intern(f"{inverter.id}.{mppt.id}"), "mppt", mppt.pdc0)
+            own = {f"{inverter.id}.{mppt.id}": mppt.pdc0 for mppt in inverter.mppts}
+            for name, rating in ({inverter.id: inverter.pac0 or inverter.pdc0} | own).items():
+                ratings[name] = max(ratings.get(name, 0.0), rating or math.inf)
+        for name, most in ratings.items():
+            kind = "mppt" if "." in name else "inverter"
+            self._add(sys.intern(name), kind, most if most < math.inf else None)
         for meter in site.meters:
             self._add(meter.id, "meter", None)
 

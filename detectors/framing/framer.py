@@ -127,6 +127,13 @@ class Framer(Stateful):
             if slot is not None and not math.isnan(self.channels[slot].check(raw)):
                 self._see(slot)
 
+    def expect_none_of(self, device: str) -> None:
+        """Let no frame wait for a device that has gone, unless it sends again."""
+        for channel in self.channels:
+            if self.seen[channel.slot] and channel.name.startswith(f"{device}."):
+                self.seen[channel.slot] = False
+                self.complete -= 1
+
     def count(self, name: str) -> None:
         """Count a reading whose frame had closed."""
         self.counts[name] += 1

@@ -60,7 +60,8 @@ class Totals(Stateful):
 
     def add(self, stamp: int, values: dict[str, Any]) -> Hours:
         """Take a reading, and give the hours of the days that it completes."""
-        found = {each.id: _energy(values, each.id) for each in self.site.inverters}
+        today = self.site.on(datetime.fromtimestamp(stamp, ZoneInfo(self.site.timezone)).date())
+        found = {each.id: _energy(values, each.id) for each in today.inverters}
         energies = {id: wh for id, wh in found.items() if wh >= 0}
         if not energies or stamp <= 0:
             return []

@@ -132,7 +132,7 @@ class Gate:
             return episode.explained_by.rule.kind or "snow"
         if not episode.established:
             return case.notice.held_by
-        if all(leaf.verdict.has(MAINTAINED) for leaf in episode.leaves()):
+        if all(leaf.verdict.has(MAINTAINED) or leaf.is_worked_on for leaf in episode.leaves()):
             return "maintenance"
         if is_accepted(episode):
             return "accepted"

@@ -75,7 +75,7 @@ class Days(Stateful):
         share = unclipped(inverter)
         for unit in inverter.units:
             plane, own = unit.plane, unit.expectation.predicted
-            lit = unit.nameplate.rating * plane.poa / STC_IRRADIANCE
+            lit = unit.pdc0 * plane.poa / STC_IRRADIANCE
             warm = lit * (1 + unit.spec.gamma_pdc * (plane.temp_cell - STC_TEMPERATURE))
             self.units.of(unit).compare(view.hours, unit.reading.measured, lit, warm, own * share)
             if not unit.ignored:

@@ -39,8 +39,11 @@ class Row:
         self.meters = meters
         self.units = units
         self.direct = [days.units.of(unit) for unit in units]
-        counted = [u for u in units if not u.ignored and (u.nameplate.lived or u.rated)]
-        self.rating = sum([unit.nameplate.rating for unit in counted], 0.0)
+        counted = [
+            u for u in units if not u.ignored and (u.nameplate.lived or u.rated or u.share > 0)
+        ]
+        # On the day of a replacement, the site's rating has only the new inverter.
+        self.rating = sum([u.pdc0 for u in counted if name or not u.inverter.spec.until], 0.0)
 
 
 def rows(view: View, days: Days, detail: Level = "mppt") -> list[Row]:

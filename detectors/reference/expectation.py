@@ -42,7 +42,7 @@ def choose_healthy(view: View) -> None:
     """Mark the units whose output shows the light."""
     for unit in view.units:
         unfit = unit.ignored or unit.verdict.has(UNHEALTHY) or unit.inverter.traits.apart
-        unfit = unfit or unit.expectation.risen
+        unfit = unfit or unit.expectation.risen or unit.nameplate.newcomer
         unit.expectation.healthy = unit.expectation.p_norm > ALIVE and not unfit
 
 

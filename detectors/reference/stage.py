@@ -13,7 +13,7 @@ from detectors.reference.extension import Extensions
 from detectors.reference.irradiance import Irradiance
 from detectors.reference.operation import Operations
 from detectors.reference.planes import Planes
-from detectors.reference.survey import Survey
+from detectors.reference.survey import Survey, share_out
 from detectors.reference.voltage import Voltages
 
 
@@ -77,6 +77,7 @@ class Reference(Stateful):
         """Let the survey revise, and drop what was learned against its earlier findings."""
         revision, before = view.revision, [unit.nameplate.revision for unit in view.units]
         self.survey.end_day(view)
+        share_out(view)
         # With no sensor, a lone unit is held against the other planes.
         shifted = view.revision != revision and not any(g.reading.reported for g in view.gauges)
         for unit in view.units:
@@ -96,6 +97,8 @@ class Reference(Stateful):
         for unit in self.edited:
             baseline.forget(unit)
             self.voltages.forget(unit)
+        self.survey.admit(view, [unit for unit in view.units if unit.name not in stated])
+        share_out(view)
 
 
 def _stated(unit: Unit) -> str:

@@ -90,6 +90,7 @@ class Survey(Stateful):
             if not (unit.rated or found.surveyed) and power > LEAST_WATTS:
                 found.rating = max(otherwise(found.rating, 0), power / _conversion(unit) / sky)
             found.lived = found.lived or power > RUNNING / 2 * found.rating
+        share_out(view)
 
     def learn(self, view: View) -> None:
         """Look at one frame, if there is anything to find."""
@@ -100,7 +101,17 @@ class Survey(Stateful):
         """Take over what an edited fleet file says of a unit."""
         found = unit.nameplate
         found.rating = unit.spec.pdc0 or found.rating
+        found.newcomer = found.newcomer and not unit.rated
         found.group = found.group if unit in self.unoriented else ""
+
+    def admit(self, view: View, added: list[Unit]) -> None:
+        """Begin again to look for a clear day, if new units lack a rating or an orientation."""
+        has_elders = view.now > 0 and len(added) < len(view.units)
+        for unit in added:
+            unit.nameplate.newcomer = has_elders and not unit.rated
+            if not unit.rated or unit in self.unoriented:
+                self.clear.forget(unit)
+                self.days = 0
 
     def end_day(self, view: View) -> None:
         """Revise what is not stated."""
@@ -218,6 +229,19 @@ class Survey(Stateful):
         found.group, found.tilt, found.azimuth = group, tilt, azimuth
 
 
+def share_out(view: View) -> None:
+    """Divide each rating that units have together by what they have shown of their sizes.
+
+    One that has never run is taken to be as large as the others are on average.
+    """
+    for total, units in view.pools:
+        shown = [unit.nameplate.rating for unit in units if unit.nameplate.lived]
+        mean = sum(shown, 0.0) / len(shown) if shown else 1.0
+        for unit in units:
+            size = unit.nameplate.rating if unit.nameplate.lived else mean
+            unit.share = total * size / (mean * len(units))
+
+
 def _conversion(unit: Unit) -> float:
     return INVERTER_EFFICIENCY if unit.is_ac else 1.0
 
@@ -240,5 +264,5 @@ def _rate(unit: Unit, day: Floats, shape: Floats) -> None:
     found = unit.nameplate
     if not unit.rated:
         found.rating = fitting.capacity(day, shape) / _conversion(unit)
-    found.surveyed = True
+    found.surveyed, found.newcomer = True, False
     found.revision += 1

@@ -110,6 +110,8 @@ class Absence:
 def _maintained_until(site: Site, now: int) -> int:
     """The last time, up to now, at which work was planned on the whole site; 0 if never."""
     zone = ZoneInfo(site.timezone)
+    if site.inverters and not site.on(moment(now).astimezone(zone).date()).inverters:
+        return now  # It has not been built yet, or has been taken down.
     windows = (
         [int(time.replace(tzinfo=time.tzinfo or zone).timestamp()) for time in (w.start, w.end)]
         for w in site.maintenance

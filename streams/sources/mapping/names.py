@@ -58,7 +58,8 @@ class Directory(Generic[Named]):
         self.exact = {name: entry for entry in entries for name in (*entry.known_as, entry.id)}
         self._loose: dict[str, Named | None] = {}
         for name, entry in self.exact.items():
-            if self._loose.setdefault(squash(name), entry) is not entry:
+            other = self._loose.setdefault(squash(name), entry)
+            if other is None or other.id != entry.id:
                 self._loose[squash(name)] = None  # two entries differ only in how they are typed
 
     def get(self, name: str) -> Named | None:
@@ -71,7 +72,10 @@ class Names:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.devices = Directory(_devices(site))
-        self._mppts = {inverter.id: Directory(inverter.mppts) for inverter in site.inverters}
+        inputs: dict[str, list[Mppt]] = {}
+        for inverter in site.inverters:  # A replacement may have the id of the one before it.
+            inputs.setdefault(inverter.id, []).extend(inverter.mppts)
+        self._mppts = {id: Directory(mppts) for id, mppts in inputs.items()}
 
     def channel(self, address: Address) -> str | None:
         """The site's name for a channel, if it has it."""

@@ -17,7 +17,7 @@ class Notice(Stateful):
     """Whether and how loudly a person has been told. The gate writes it."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "alerted", "alerted_as", "delay", "severity", "held_by", "stake", "depth",
+        "alerted", "alerted_as", "delay", "severity", "held_by", "stake", "depth", "part_of",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -26,6 +26,7 @@ class Notice(Stateful):
         self.delay = 0  # seconds by which the alert trailed its evidence, because light came late
         self.severity = "info"
         self.held_by = ""
+        self.part_of = ""  # the id of the summary that speaks for it, while a flood holds it
         self.stake = 0.0  # Wh that it takes each day, if nobody acts
         self.depth = 0.0  # the most W that it has taken, as in full sun
 
@@ -115,7 +116,7 @@ class Case(Stateful):
         episodes = max(spells // together, 1)
         figures = {name: round(value, 3) for name, value in self.figures.items()}
         if notice.stake:
-            figures["lost_wh_per_day"] = round(notice.stake, 1)
+            figures["lost_wh_per_day"] = round(self._daily_cost(lost, ended or now, ended > 0), 1)
         if notice.depth:
             figures["lost_w_in_full_sun"] = round(notice.depth, 1)
         if hours := self.sun_hours + sum([each.cost.sun_hours for each in self.episodes], 0.0):
@@ -137,6 +138,7 @@ class Case(Stateful):
             updated_at=moment(now),
             evidence_at=moment(self.evidence_at),
             suppressed_by=notice.held_by or None,
+            part_of=notice.part_of if notice.part_of and notice.held_by == "flood" else None,
             episodes=episodes,
             lost_wh=round(lost, 1),
             lost_wh_range=guessed if margin > _GUESS * lost else None,
@@ -147,6 +149,19 @@ class Case(Stateful):
             evidence=figures,
             reference=cast(Reference, reference) if reference else None,
         )
+
+    def _daily_cost(self, lost: float, now: int, over: bool) -> float:
+        """Wh: a whole day's stake while it stays, and its mean if it mends itself.
+
+        A return that goes on grows from that mean to the stake.
+        """
+        resting = not (self.episodes or over)
+        returned = self.recurring and (self.count > 0 or not self.notice.alerted)
+        if not (resting or returned):
+            return self.notice.stake
+        mean = lost / max((now - self.since) / DAY, 1.0)
+        latest = sum([episode.cost.lost for episode in self.episodes], 0.0)
+        return min(max(mean, latest), self.notice.stake)
 
     def dump(self) -> dict[str, Any]:
         return super().dump() | {"episodes": {e.finding.key: e.cost.lost for e in self.episodes}}

@@ -106,6 +106,7 @@ class Casebook(Stateful):
             summary.summary, summary.cause = True, "flood"
             summary.name(self.view.spec.id)
             self.cases.append(summary)
+        member.notice.part_of = summary.id
         summary.units += [name for name in member.units if name not in summary.units]
         summary.evidence_at = self.view.now
         summary.count += 1
@@ -216,6 +217,7 @@ class Casebook(Stateful):
         waiting = False
         for case in self.cases:
             if case.symptom == summary.symptom and case.notice.held_by == "flood":
+                case.notice.part_of = summary.id  # which format 2 did not keep
                 summary.evidence_at = max(summary.evidence_at, case.evidence_at)
                 waiting = waiting or bool(case.episodes)
         now, ebb = self.view.now, min(summary.evidence_at - summary.since, _LONGEST_EBB)

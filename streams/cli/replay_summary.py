@@ -12,7 +12,7 @@ from rich.table import Column, Table
 from detectors.fleet import Fleet, Site
 from detectors.results import Incident, Judging
 from streams.formats import plural, some
-from streams.sinks.wording import judged_by
+from streams.sinks.wording import judged_by, place
 from streams.store import Store
 
 _MAX_ALERTS: Final = 20
@@ -110,10 +110,11 @@ def _table(alerts: list[Incident], sites: Mapping[str, Site], several: bool) -> 
     )
     for alert in sorted(alerts, key=lambda incident: incident.started_at):
         began = alert.started_at.astimezone(ZoneInfo(sites[alert.site].timezone))
+        where = place(alert)
         table.add_row(
             f"{began:%Y-%m-%d %H:%M}",
             "still open" if alert.ended_at is None else _span(alert.ended_at - alert.started_at),
-            f"{alert.site} {alert.unit}".rstrip() if several else alert.unit or "whole site",
+            f"{alert.site} {where}".rstrip() if several else where or "whole site",
             alert.kind,
             alert.severity,
             _kwh(alert.lost_wh),

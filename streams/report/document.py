@@ -186,7 +186,10 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         lstrip_blocks=True,
     )
-    environment.filters.update(formats.FILTERS | {"name_of": name_of})
+    environment.filters.update(formats.FILTERS | {"name_of": name_of, "some": formats.some})
+    environment.tests["site_wide"] = lambda incident, site: all(
+        incident.covers(inverter.id) for inverter in site.inverters
+    )
     environment.globals.update(
         KINDS=KINDS,
         UNAVAILABLE=_UNAVAILABLE,

@@ -94,6 +94,16 @@ def test_a_flood_becomes_one_summary_and_each_of_it_is_still_priced():
     assert (summary.units, summary.lost_wh) == ([f"inv{n}" for n in range(4, 10)], 0)
     held = [incident.lost_wh for incident in desk.incidents if incident.suppressed_by == "flood"]
     assert held == [8640] * 6
+    assert [incident.part_of for incident in desk.incidents].count(summary.id) == 6
+
+
+def test_a_stop_that_comes_and_goes_costs_its_mean_and_not_a_day_of_standing_still():
+    desk = Desk()
+    for _ in range(5):
+        desk.trip(30, "inv1", then=1)
+    first, returns = desk.incidents
+    assert first.evidence["lost_wh_per_day"] == 4 * 19_200  # a day has four hours of full sun
+    assert returns.evidence["lost_wh_per_day"] == pytest.approx(first.lost_wh, rel=0.1)
 
 
 def test_what_stays_down_is_not_lost_in_a_flood():

@@ -95,6 +95,8 @@ def fleet() -> Dashboard:
     # The sites are chosen once, at the end of the period, so that each line is whole.
     lowest = "bottomk(10, max by (site) (pvwatch_judged_output_ratio @ end()))"
     behind = {"{{site}}": f"max by (site) (pvwatch_judged_output_ratio) and on (site) {lowest}"}
+    to_site = {"site": TO_SITE}
+    least = "bottomk(50, max by (site) (pvwatch_time_availability_ratio))"
     return (
         plant_board("Fleet")
         .with_panel(number("Sites", units.NoUnit, "count(max by (site) (pvwatch_site_info))"))
@@ -104,17 +106,26 @@ def fleet() -> Dashboard:
         .with_panel(number("Critical incidents", units.NoUnit, critical, red_from=1))
         .with_panel(number("Warnings", units.NoUnit, warnings))
         .with_panel(site_map("Sites with open incidents", places, TO_SITE))
-        .with_panel(ranking("Sites by loss", ranked, "lost", {"site": TO_SITE}, width=8))
+        .with_panel(ranking("Sites by loss", ranked, "lost", to_site, width=8))
         .with_panel(ranking("Open incidents", incidents('site!=""'), "lost", links, width=24))
         .with_panel(graph("Power", units.Watt, against_expected(SITES)))
         .with_panel(graph("Lost in the hour before", units.WattHour, lost_by_cause(SITES)))
         .with_panel(graph(f"{JUDGED}: the lowest ten", units.PercentUnit, behind, width=24))
+        .with_panel(
+            ranking("Least available, 30 d", least, "by time", to_site, 24, units.PercentUnit)
+        )
     )
 
 
 def site() -> Dashboard:
     def today(metric: str) -> str:
         return f'max(pvwatch_{metric}{{{SITE}, window="today"}})'
+
+    def recent(metric: str) -> str:
+        return f'max(pvwatch_{metric}{{site="$site"}})'
+
+    def days(basis: str) -> str:
+        return f'max(pvwatch_availability_basis_ratio{{site="$site", basis="{basis}"}})'
 
     relative = (
         'max by (unit) (avg_over_time(pvwatch_relative_yield_ratio{site="$site", level!="site"}'
@@ -129,6 +140,8 @@ def site() -> Dashboard:
     }
     neighbours = 'max(pvwatch_neighbours{site="$site"})'
     waiting = 'max(pvwatch_unjudged_daylight_seconds{site="$site"})'
+    over, weather = recent("over_budget_energy_joules"), recent("weather_energy_joules")
+    share = units.PercentUnit
     return (
         site_board("Site")
         .with_panel(number("Power", units.Watt, total("power_watts", SITE)))
@@ -139,6 +152,12 @@ def site() -> Dashboard:
         .with_panel(number("PR today", units.PercentUnit, today("performance_ratio")))
         .with_panel(number("Lost in this period", units.WattHour, lost(SITE, "site")))
         .with_panel(number("Data age", units.Seconds, age))
+        .with_panel(number("Time available, 30 d", share, recent("time_availability_ratio")))
+        .with_panel(number("Energy available, 30 d", share, recent("energy_availability_ratio")))
+        .with_panel(number("Days with stops timed", share, days("timed")))
+        .with_panel(number("Days with light known", share, days("expected")))
+        .with_panel(number("Over budget, 30 d", units.WattHour, f"{over} / 3600"))
+        .with_panel(number("Weather's share, 30 d", units.WattHour, f"{weather} / 3600"))
         .with_panel(graph("Actual against expected", units.Watt, against_expected(SITE), width=24))
         .with_panel(heat_map("Relative yield by MPPT", relative, "{{unit}}", TO_UNIT))
         .with_panel(ranking("Open incidents", here, "lost", {"incident": TO_INCIDENT}, width=24))

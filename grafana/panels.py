@@ -106,9 +106,14 @@ def heat_map(
 
 
 def ranking(
-    title: str, expr: str, value: str, links: dict[str, dashboard.DashboardLink], width: int
+    title: str,
+    expr: str,
+    value: str,
+    links: dict[str, dashboard.DashboardLink],
+    width: int,
+    unit: str = units.WattHour,
 ) -> table.Panel:
-    """A row for each series of an energy in Wh, the largest first. `links` is by column."""
+    """A row for each series: the largest energy first, or the least share. `links` is by column."""
     panel = (
         _base(table.Panel(), title, "string", width, height=10)  # the labels' columns
         .with_target(_query(expr).instant().format(promql.PromQueryFormat.TABLE))
@@ -118,8 +123,8 @@ def ranking(
                 options={"excludeByName": {"Time": True}, "renameByName": {"Value": value}},
             )
         )
-        .sort_by([common.TableSortByFieldState().display_name(value).desc(True)])
-        .override_by_name(value, [model.DynamicConfigValue("unit", units.WattHour)])
+        .sort_by([common.TableSortByFieldState().display_name(value).desc(unit == units.WattHour)])
+        .override_by_name(value, [model.DynamicConfigValue("unit", unit)])
     )
     for column, to in links.items():
         panel.override_by_name(column, [model.DynamicConfigValue("links", [to.build()])])

@@ -23,12 +23,14 @@ from detectors.results import CAUSES, FILTERS, Incident, Severity, SiteStatus, U
 from streams.sinks.health import Health
 from streams.sinks.watched import Monitors, Watched
 from streams.store import Store, StoreError, windows
+from streams.store.figures import Figures
 from streams.turns import in_turns
 
 log = logging.getLogger(__name__)
 
 MANY_SERIES = 200_000  # about five seconds of work for each scrape
 STORE_PATIENCE_S = 2.0  # Prometheus gives a scrape ten
+RECENT_KEPT_S = 0.1  # for each site, so that summing their past days stays a small part of the work
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 Detail = Literal["site", "inverter", "mppt"]
@@ -50,6 +52,12 @@ FAMILIES = {
     "unjudged_daylight_seconds": "Daylight that waits for the neighbours or the weather.",
     "judged_output_ratio": "Recent output over what the neighbours or the weather imply.",
     "judged_uncertainty_ratio": "Uncertainty of the latest day's comparison with them.",
+    "time_availability_ratio": "Share of the daylight without a stop, in the 30 days before today.",
+    "energy_availability_ratio": "Share of the energy that no stop or limit cost, in those days.",
+    "availability_basis_ratio": "What those rest on: the share of the 30 days that had it.",
+    "budget_energy_joules": "Energy that was planned for those days.",
+    "over_budget_energy_joules": "Energy made minus energy planned, in those days.",
+    "weather_energy_joules": "The weather's share of that: energy expected minus energy planned.",
     "rated_power_watts": "DC rating, stated or learned.",
     "power_watts": "Power: DC for an MPPT, else AC.",
     "expected_power_watts": "Power that a healthy unit would give.",
@@ -80,7 +88,7 @@ class Metrics:
         clock: Callable[[], float] = time.time,
         store: Store | None = None,
     ) -> None:
-        self._stored = _StoredWindows(store, detail)
+        self._stored = _StoredWindows(store, detail, clock)
         self._monitors = monitors
         self._health = health
         self._detail = detail
@@ -104,6 +112,8 @@ class Metrics:
                 status = monitor.status(self._detail)
                 self._stored.restate(monitor, status)
                 page.add(monitor.site, status, announced, self._clock())
+                if recent := self._stored.recent.get(site):
+                    page.add_recent(recent)
                 count += 1
         self._health.sites.set(count)
         text = page.text()
@@ -120,8 +130,11 @@ class Metrics:
 class _StoredWindows:
     """The stored days' part of the windows. A store that is slow or away holds up no scrape."""
 
-    def __init__(self, store: Store | None, detail: Detail) -> None:
+    def __init__(self, store: Store | None, detail: Detail, clock: Callable[[], float]) -> None:
         self._store = store
+        self._clock = clock
+        self.recent: dict[str, Figures] = {}  # each site's 30 days before today
+        self._recent_at = 0.0
         self._detail: Detail = detail
         self._todays: dict[str, date | None] = {}  # of the sites, when the sums were read
         self._sums: dict[str, windows.Earlier] = {}
@@ -140,9 +153,13 @@ class _StoredWindows:
 
     async def _read(self, store: Store, monitors: Monitors) -> None:
         todays = {site: today for site, each in monitors.items() if (today := _today(each))}
+        sites, now = [monitors[site].site for site in todays], self._clock()
         with suppress(StoreError):
             self._sums = await asyncio.to_thread(windows.before, store, todays, self._detail)
             self._todays = dict(todays)
+            if not 0 <= now - self._recent_at < RECENT_KEPT_S * len(sites):
+                self.recent = await asyncio.to_thread(windows.recent, store, sites, todays)
+                self._recent_at = now
 
 
 def _today(monitor: Watched) -> date | None:
@@ -192,6 +209,27 @@ class _Page:
         self._add_incidents(incidents)
         for unit in status.units:
             self._add_unit(unit, current, live)
+
+    def add_recent(self, totals: Figures) -> None:
+        """Those of the site that was added last."""
+        if not totals.days:
+            return
+        self._put("time_availability_ratio", totals.time_availability)
+        self._put("energy_availability_ratio", totals.energy_availability)
+        for basis, days in (
+            ("recorded", totals.days),
+            ("timed", totals.days_timed),
+            ("expected", totals.days_expected),
+            ("sensor", totals.days_with_sensor),
+            ("ac_assumed", totals.days_ac_assumed),
+        ):
+            self._put("availability_basis_ratio", days / windows.RECENT_DAYS, "basis", basis)
+        for name, wh in (
+            ("budget", totals.budget_wh),
+            ("over_budget", totals.over_budget_wh),
+            ("weather", totals.weather_wh),
+        ):
+            self._put(f"{name}_energy_joules", None if wh is None else wh * JOULES_PER_WH)
 
     def _add_incidents(self, incidents: list[Incident]) -> None:
         severities = [incident.severity for incident in incidents]

@@ -24,6 +24,7 @@ class Figures(Struct, kw_only=True):
     energy_wh: float | None = None  # DC for an MPPT, else AC
     expected_wh: float | None = None  # of the `days_expected`
     budget_wh: float | None = None
+    over_budget_wh: float | None = None  # energy minus budget
     weather_wh: float | None = None  # expected minus budget, over the `days_expected`
     lost_wh: dict[str, float] = field(default_factory=dict)  # by cause, the largest first
     value: dict[str, float] = field(default_factory=dict)  # of the energy, by currency
@@ -108,6 +109,7 @@ class Sums:
             energy_wh=energy,
             expected_wh=expected,
             budget_wh=budget_wh,
+            over_budget_wh=None if budget_wh is None or energy is None else energy - budget_wh,
             weather_wh=expected - self.budgeted_wh if expected and budget_wh is not None else None,
             lost_wh=lost,
             value=self.value,
@@ -156,6 +158,7 @@ def together(sites: Collection[Figures]) -> Figures:
         energy_wh=energy,
         expected_wh=_total(each.expected_wh for each in sites),
         budget_wh=_total(each.budget_wh for each in sites),
+        over_budget_wh=_total(each.over_budget_wh for each in sites),
         weather_wh=_total(each.weather_wh for each in sites),
         lost_wh=lost,
         value=_merged(each.value for each in sites),
@@ -205,8 +208,8 @@ def _basis(figures: Figures) -> Iterator[str]:
         yield f"The energy is unknown{on(unknown)}."
     if figures.days_ac_assumed:
         yield (
-            f"No AC was measured{on(figures.days_ac_assumed)}, so the AC energy is worked out "
-            "from the DC with an assumed efficiency of 96%."
+            f"An inverter measured no AC{on(figures.days_ac_assumed)}, so its AC energy is worked "
+            "out from the DC with an assumed efficiency of 96%."
         )
 
 

@@ -5,7 +5,7 @@ added, so the pages and the metrics take the days before today from here.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from typing import Final
 
@@ -14,11 +14,12 @@ import sqlalchemy as sa
 from detectors.fleet import Site
 from detectors.results import Level, SiteStatus
 from streams.formats import local_date
-from streams.store import schema
+from streams.store import periods, schema
 from streams.store.database import Database
 from streams.store.reads import one_of
 
 WINDOWS: Final = {"7d": 7, "30d": 30}  # days, of which the last is today
+RECENT_DAYS: Final = 30  # of which the last is yesterday, so that each is whole
 
 Earlier = dict[str, tuple[float | None, ...]]
 """For each unit of a site, its Wh before today in each of `WINDOWS`."""
@@ -47,6 +48,19 @@ def before(store: Database, todays: Mapping[str, date], detail: Level) -> dict[s
                 for site, unit, *energies in connection.execute(query.where(some)):
                     found[site][unit] = tuple(energies)
     return dict(found)
+
+
+def recent(
+    store: Database, sites: Iterable[Site], todays: Mapping[str, date]
+) -> dict[str, periods.Figures]:
+    """Each site's totals for the `RECENT_DAYS` before its local date."""
+    alike: defaultdict[date, list[Site]] = defaultdict(list)
+    for site in sites:
+        alike[todays[site.id]].append(site)
+    found: dict[str, periods.Figures] = {}
+    for today, some in alike.items():
+        found |= periods.by_site(store, some, today - timedelta(RECENT_DAYS), today - timedelta(1))
+    return found
 
 
 def restate(status: SiteStatus, earlier: Earlier) -> None:

@@ -6,6 +6,8 @@ import sys
 import time
 from datetime import UTC, datetime
 
+from msgspec.structs import replace
+
 from streams.simulator import (
     Simulation,
     Town,
@@ -58,7 +60,10 @@ class Noon:
         sites, runs = [simulation.site for simulation in self.simulations], [*self.simulations]
         if lone_roof:
             town = Town(now - 12 * DAY, now, roofs=1, sky="clear", weather_service=True, **place)
-            sites, runs = [*sites, *town.fleet.sites], [*runs, town]
+            sites, runs = (
+                [*sites, replace(town.fleet.sites[0], budget_kwh=(600,) * 12)],
+                [*runs, town],
+            )
         self.readings = list(merge(runs))
         self.fleet = folder / "fleet.yaml"
         write_fleet(self.fleet, sites)

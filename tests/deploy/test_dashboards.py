@@ -33,10 +33,10 @@ def test_no_map_has_tiles_that_need_a_key():
     assert maps == ["osm-standard"]
 
 
-def test_only_the_energy_of_a_ranking_is_in_wh():
+def test_only_the_value_of_a_ranking_has_a_unit():
     panels = [panel for text in DASHBOARDS.values() for panel in json.loads(text)["panels"]]
     tables = [panel["fieldConfig"] for panel in panels if panel["type"] == "table"]
-    assert len(tables) == 3
+    assert len(tables) == 4
     for fields in tables:
         units = {
             override["matcher"]["options"]: each["value"]
@@ -44,7 +44,8 @@ def test_only_the_energy_of_a_ranking_is_in_wh():
             for each in override["properties"]
             if each["id"] == "unit"
         }
-        assert (fields["defaults"]["unit"], units) == ("string", {"lost": "watth"})
+        assert fields["defaults"]["unit"] == "string"
+        assert units in ({"lost": "watth"}, {"by time": "percentunit"})
 
 
 def test_every_query_and_variable_has_data(alertmanager, prometheus, tmp_path):

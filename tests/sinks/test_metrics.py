@@ -91,8 +91,35 @@ async def test_a_site_has_no_level_while_it_learns_or_is_behind(monitors):
     assert known - await names() == ratios | counts
 
 
-async def test_promtool_finds_nothing(monitors):
-    text = await scrape(monitors)
+@pytest.fixture
+async def with_a_past(monitors, tmp_path):
+    """A scrape after 40 days that were planned at 1 kWh. Yesterday a stop cost half of 1.2."""
+    site = replace(SITE, budget_kwh=(31, 28, 31, 30, 31, 30) * 2)
+    dates = [NOON.date() - timedelta(ago) for ago in range(41)]
+    days = [
+        Day(site="oslo", unit="", date=on, energy_wh=1200.0, expected_wh=1200.0) for on in dates
+    ]
+    days[1] = replace(days[1], energy_wh=600.0, lost_wh={"zero_efficiency": 600.0})
+    monitors["oslo"].site, monitors["oslo"].closed_until = site, int(NOON.timestamp())
+    monitors["oslo"].state = deepcopy(STATUS)
+    with Store.open(tmp_path, create=True) as store:
+        store.put_sites([site])
+        store.write([Update("oslo", Output(days=days))])
+        return await scrape(monitors, store=store)
+
+
+def test_availability_and_budget_are_those_of_the_30_days_before_today(with_a_past):
+    found = {(s.name[8:], s.labels.get("basis")): s.value for s in samples(with_a_past)}
+    for name in "time_availability_ratio", "energy_availability_ratio":
+        assert found[name, None] == pytest.approx(59 / 60)
+    kwh = [found[f"{n}_energy_joules", None] / 3.6e6 for n in ("budget", "over_budget", "weather")]
+    assert kwh == pytest.approx([30, 5.4, 6])
+    days = [found["availability_basis_ratio", basis] for basis in ("recorded", "expected", "timed")]
+    assert days == [1, 1, 0]
+
+
+async def test_promtool_finds_nothing(with_a_past):
+    text = with_a_past
     assert {f"pvwatch_{name}" for name in FAMILIES} <= {s.name for s in samples(text)}
     command = [require("prometheus", "promtool"), "check", "metrics"]
     result = subprocess.run(command, input=text, capture_output=True, text=True)  # noqa: ASYNC221
@@ -102,6 +129,7 @@ async def test_promtool_finds_nothing(monitors):
 def test_every_metric_is_in_the_manual():
     manual = (ROOT / "docs/metrics.md").read_text()
     names = [line.split()[2] for line in GOLDEN.read_text().splitlines() if "# TYPE" in line]
+    names += [f"pvwatch_{name}" for name in FAMILIES]
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 

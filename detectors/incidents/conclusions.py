@@ -12,7 +12,7 @@ _VEILED: Final = (
     "a lesser loss cannot be. Its energy is what left the inverter. Send its DC inputs or "
     "p_battery to have it judged in full."
 )
-_DC_ONLY: Final = "It sends no AC, as a charge controller does. Its energy is 96% of its DC."
+DC_ONLY: Final = "It sends no AC, as a charge controller does. Its energy is 96% of its DC."
 _OPTIMISERS: Final = "Its DC voltage is fixed, as behind optimisers, and says nothing of faults."
 _REVERSED: Final = "It reports production as negative, and the sign is turned."
 _ON_CHANGE: Final = "It sends a value only when that has changed."
@@ -38,7 +38,7 @@ def _of(inverter: Inverter) -> list[tuple[str, str]]:
     said = [
         (traits.veiled, _VEILED, "battery"),
         (traits.battery and not traits.veiled and spec.battery is None, _BATTERY, "battery"),
-        (traits.dc_only, _DC_ONLY, ""),
+        (traits.dc_only, DC_ONLY, ""),
         (traits.optimisers and spec.optimisers is None, _OPTIMISERS, "optimisers"),
         (traits.reversed and spec.reversed is None, _REVERSED, "reversed"),
         (traits.on_change and spec.on_change is None, _ON_CHANGE, "on_change"),

@@ -17,6 +17,7 @@ COMMANDS: Final = {
     "passwd": "Add a login to a file of users.",
     "export": "Write a data folder's incidents.jsonl and daily.csv.",
     "report": "Write the performance report.",
+    "portfolio": "Write the table of the sites' totals over a period.",
     "iv": "Judge I-V curves from a tracer.",
     "infrared": "Judge the temperatures of an infrared survey.",
 }

@@ -1,18 +1,17 @@
 """`pvwatch report`."""
 
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Final
 
 import click
 
 from detectors.evaluation.terms import Terms
-from streams.cli import field_options, options
+from streams.cli import choice, field_options, options
 from streams.cli.field_options import Finite
 from streams.errors import InputError
 
-_DATE: Final = click.DateTime(["%Y-%m-%d"])
 _DEFAULTS: Final = Terms()
 
 
@@ -37,12 +36,11 @@ def _percent(name: str, default: float, help: str) -> click.Option:
 @click.argument("folder", metavar="DIR", type=options.FOLDER)
 @click.option("--out", required=True, type=options.FILE, help="The HTML file to write.")
 @click.option("--json", "json_out", type=options.FILE, help="Also write the figures as JSON.")
-@click.option("--site", metavar="ID", help="One site.  [default: all]")
-@click.option("--from", "first", type=_DATE, metavar="DATE", help="First local day, YYYY-MM-DD.")
-@click.option("--to", "last", type=_DATE, metavar="DATE", help="Last local day, included.")
+@choice.sites
+@choice.dates
 @click.option(
     "--baseline",
-    type=(_DATE, _DATE),
+    type=(choice.DATE, choice.DATE),
     metavar="FROM TO",
     help="Expect what a regression frozen on these days gives, in place of the physical model.",
 )
@@ -75,7 +73,9 @@ def command(
     store: str | None,
     out: Path,
     json_out: Path | None,
-    site: str | None,
+    ids: tuple[str, ...],
+    owners: tuple[str, ...],
+    labels: tuple[tuple[str, str], ...],
     first: datetime | None,
     last: datetime | None,
     baseline: tuple[datetime, datetime] | None,
@@ -95,12 +95,12 @@ def command(
     from streams import report
     from streams.report.inputs.infrared_file import read_spots
     from streams.report.summary import answer
-    from streams.store import Store
+    from streams.store import Store, portfolio
 
-    period = _days(first, last, "--from", "--to")
+    period = choice.days(first, last, "--from", "--to")
     frozen = (baseline[0].date(), baseline[1].date()) if baseline else None
     if baseline:
-        _days(*baseline, "--baseline", "its end")
+        choice.days(*baseline, "--baseline", "its end")
     if baseline and model_file:
         raise InputError("--baseline and --model are two models; give one")
     if traced.given and not iv_files:
@@ -117,9 +117,9 @@ def command(
     )
     findings, headlines = {}, []
 
-    def evaluations(source: Store) -> Iterator[Evaluation]:
+    def evaluations(source: Store) -> Iterator[tuple[Evaluation, report.Booked]]:
         """One site at a time, since a year of one takes hundreds of megabytes."""
-        sites = report.choose_sites(source, site)
+        sites = portfolio.choose(source.sites(), ids, owners, labels)
         if (model_file or curves or thermal) and len(sites) > 1:
             raise InputError("--model, --iv and --infrared are of one site; name it with --site")
         for each in sites:
@@ -131,9 +131,10 @@ def command(
                 click.echo(f"Left out {reason}", err=True)
                 continue
             evaluation = evaluation.with_field_tests(curves, thermal)
-            findings[each.id] = evaluation.findings
+            booked = report.booked(source, each, evaluation.findings)
+            findings[each.id] = evaluation.findings, booked
             headlines.append(f"{each.id}: {answer(each, evaluation.findings).headline}")
-            yield evaluation
+            yield evaluation, booked
         if not findings:
             raise InputError("no site has readings in that period")
 
@@ -152,11 +153,3 @@ def _files_in(path: Path) -> list[Path]:
     if not files:
         raise InputError(f"{path} has no files in it")
     return files
-
-
-def _days(
-    first: datetime | None, last: datetime | None, opening: str, closing: str
-) -> tuple[date | None, date | None]:
-    if first and last and first > last:
-        raise InputError(f"{opening} {first.date()} is after {closing} {last.date()}")
-    return first.date() if first else None, last.date() if last else None

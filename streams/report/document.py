@@ -34,6 +34,7 @@ from detectors.kinds import KINDS, UNPRICED, name_of
 from detectors.reference.physical import DC_DERATE
 from streams import formats
 from streams.report import evidence, field_words, figures
+from streams.report.booked import Booked
 from streams.report.canvas import Picture, draw
 from streams.report.summary import answer
 from streams.sinks.wording import deed, judged_by
@@ -61,20 +62,25 @@ class Bar:
     width: float
 
 
-def to_html(evaluations: Iterable[Evaluation]) -> str:
+def to_html(sites: Iterable[tuple[Evaluation, Booked]]) -> str:
     """A chapter for each site. Only one evaluation is held at a time."""
-    chapters = [_chapter(evaluation, number) for number, evaluation in enumerate(evaluations, 1)]
+    chapters = [_chapter(*site, number) for number, site in enumerate(sites, 1)]
     return _templates().get_template("report.html").render(chapters=chapters)
 
 
-def to_json(findings: dict[str, Findings]) -> bytes:
+def to_json(findings: dict[str, tuple[Findings, Booked]]) -> bytes:
     """For each site id, the energy test's totals and then every other finding."""
     sites = {}
-    for site, found in findings.items():
+    for site, (found, booked) in findings.items():
         totals: dict[str, Any] = dict.fromkeys(energy_evaluation.Account.__struct_fields__)
         totals["measured_wh"] = None if found.dc_only and not found.meters else found.delivered_wh
         if found.energy_test is not None:
             totals = msgspec.structs.asdict(found.energy_test.total)
+        else:
+            totals["energy_availability"] = booked.totals.energy_availability
+        totals["time_availability"] = booked.totals.time_availability
+        totals["budget_wh"] = booked.totals.budget_wh
+        totals |= booked._asdict() | {"basis": booked.totals.basis()}
         sites[site] = totals | _headlines(found) | msgspec.structs.asdict(found)
     return encoded(sites)
 
@@ -107,7 +113,7 @@ def _headlines(found: Findings) -> dict[str, float | None]:
     }
 
 
-def _chapter(evaluation: Evaluation, number: int) -> dict[str, Any]:
+def _chapter(evaluation: Evaluation, booked: Booked, number: int) -> dict[str, Any]:
     history, findings = evaluation.history, evaluation.findings
     facts = {
         "anchor": f"site-{number}",
@@ -115,6 +121,7 @@ def _chapter(evaluation: Evaluation, number: int) -> dict[str, Any]:
         "simulated": history.site.labels.get("simulated") == "true",
         "open_meteo": weather_sensor(history.site),
         "found": findings,
+        "booked": booked,
         "answer": answer(history.site, findings),
     }
     html = (

@@ -17,7 +17,6 @@ from detectors.evaluation.period.corrections import corrected
 from detectors.evaluation.period.history import History, bounds
 from detectors.evaluation.terms import Terms
 from detectors.fleet import Site
-from detectors.fleet.text import suggest
 from detectors.results import Record
 from streams.errors import InputError
 from streams.report import pruned
@@ -38,19 +37,6 @@ class _DetailGone(EmptyPeriod):
     def __init__(self, site: Site, what: str, gone: pruned.Pruned) -> None:
         super().__init__(f"{site.id}: in the {what}, the {gone}")
         self.gone = gone
-
-
-def choose_sites(store: Store, site_id: str | None) -> list[Site]:
-    """The one site that was named, or all."""
-    if site_id is not None and (site := store.site(site_id)) is not None:
-        return [site]
-    sites = store.sites()
-    if site_id is not None:
-        hint = suggest(site_id, (site.id for site in sites))
-        raise InputError(f"{store.name} has no site {site_id!r}{hint}")
-    if not sites:
-        raise InputError(f"{store.name} has no sites yet")
-    return sites
 
 
 def evaluate_site(

@@ -12,7 +12,7 @@ from streams.errors import InputError
 from streams.store.export import number, text
 from streams.store.figures import Figures
 
-_ENERGIES: Final = ("energy_wh", "expected_wh", "budget_wh", "weather_wh")
+_ENERGIES: Final = ("energy_wh", "expected_wh", "budget_wh", "over_budget_wh", "weather_wh")
 _SHARES: Final = ("specific_yield", "time_availability", "energy_availability", "data_availability")
 _DAYS: Final = (
     "days", "days_with_energy", "days_expected", "days_with_sensor", "days_timed",
@@ -34,6 +34,8 @@ def choose(
 
     With no id and no owner, all sites are candidates. A name that fits no site is an error.
     """
+    if not sites:
+        raise InputError("the store has no sites yet")
     _must_exist("site", ids, {site.id for site in sites})
     _must_exist("owner", owners, {site.owner for site in sites if site.owner})
     pairs = {f"{key}={value}" for site in sites for key, value in site.labels.items()}
@@ -45,14 +47,14 @@ def choose(
         and all(site.labels.get(key) == value for key, value in labels)
     ]
     if not chosen:
-        raise InputError("none of these sites has those labels" if sites else "there are no sites")
+        raise InputError("none of these sites has all of those labels")
     return chosen
 
 
 def _must_exist(what: str, names: Collection[str], known: set[str]) -> None:
     for name in names:
         if name not in known:
-            raise InputError(f"there is no {what} {name!r}{suggest(name, sorted(known))}")
+            raise InputError(f"the store has no {what} {name!r}{suggest(name, sorted(known))}")
 
 
 def rows(sites: Sequence[Site], figures: Mapping[str, Figures]) -> Iterator[list[str]]:

@@ -1,4 +1,5 @@
 import base64
+import csv
 import json
 import re
 from datetime import date, datetime
@@ -8,9 +9,13 @@ import msgspec
 import pytest
 from click.testing import CliRunner
 
+from detectors import SiteMonitor
 from detectors.fleet import Maintenance
 from detectors.results import Reason
 from streams.cli import main
+from streams.simulator import Simulation, typical_site
+from streams.store import Store, Update
+from tests.detectors.rig import DAY, JUNE, edited
 from tests.report.plants import Plant, at, incident, site
 
 HOSTILE = "<script>$\\frac$&</script>"
@@ -184,3 +189,47 @@ def test_a_dead_plant_still_gets_its_report(tmp_path):
     _, _, figures = report(plant.save(tmp_path))
     assert figures["roof"]["energy_availability"] == pytest.approx(0, abs=1e-6)
     assert "did not run freely" in figures["roof"]["left_out"]["operating_losses"]
+
+
+def test_sites_are_chosen_by_repeated_ids_or_by_owner_and_agree_with_the_portfolio(tmp_path):
+    budget = {"budget_kwh": (0, 0, 0, 0, 0, 3000, 0, 0, 0, 0, 0, 0)}
+    for name, owner in ("a", "kim"), ("b", "kim"), ("c", "lee"):
+        plant = Plant(site(1, id=name, owner=owner, sensors=(), **budget), days=2)
+        plant.blank("poa")
+        plant.lose("inv1", plant.during(1, 0, 24), "zero_efficiency")
+        plant.save(tmp_path)
+    assert list(report(tmp_path, "--site", "c", "--site", "a")[2]) == ["a", "c"]
+    _, page, found = report(tmp_path, "--owner", "kim")
+    assert list(found) == ["a", "b"]
+    assert (found["a"]["time_availability"], found["a"]["budget_wh"]) == pytest.approx((0.5, 2e5))
+    assert "Time availability 50.0% estimated from the losses" in text(page)
+    assert found["a"]["energy_availability"] == pytest.approx(0.5, abs=0.01)
+    assert "Stops were not timed, so" in text(page)
+    assert "no owner 'kimm'; did you mean 'kim'" in report(tmp_path, "--owner", "kimm")[0].output
+
+    table = CliRunner().invoke(main, ["portfolio", str(tmp_path), "--month", "2025-06"]).output
+    row, *others = csv.DictReader(table.splitlines())
+    assert (row["time_availability"], row["budget_wh"], len(others)) == ("0.5", "200000", 2)
+    assert float(row["energy_wh"]) == pytest.approx(found["a"]["measured_wh"], abs=0.1)
+
+
+def test_ac_that_was_worked_out_from_dc_is_called_assumed(tmp_path, whole):
+    plant = typical_site(interval=900, inverters=1, sensors="none")
+    readings = edited(Simulation(plant, JUNE, JUNE + DAY), JUNE, JUNE + DAY, only_dc)
+    monitor = SiteMonitor(plant)
+    for time, values in readings:
+        monitor.feed(time, values)
+    monitor.flush()
+    with Store.open(tmp_path, create=True) as store:
+        store.put_sites([plant])
+        store.write([Update(plant.id, monitor.drain(full=True), monitor.status())])
+    _, page, found = report(tmp_path)
+    assert found["roof"]["ac_assumed"]
+    assert "AC, assumed from the DC" in text(page)
+    assert "efficiency of 96% is assumed" in text(page)
+    assert not whole[2]["roof"]["ac_assumed"]
+
+
+def only_dc(values):
+    for name in [name for name in values if not name.endswith("_dc")]:
+        del values[name]

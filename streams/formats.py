@@ -110,6 +110,13 @@ def near_day(when: date) -> str:
     return short_day(when) + _other_year(when)
 
 
+def dates(first: date, last: date) -> str:
+    """From one such day to another."""
+    if first == last:
+        return near_day(last)
+    return f"{short_day(first) if first.year == last.year else near_day(first)} to {near_day(last)}"
+
+
 def _other_year(when: date) -> str:
     return "" if when.year == datetime.now().astimezone().year else f" {when.year}"
 
@@ -137,9 +144,9 @@ def some(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-_FUNCTIONS: Final[tuple[Callable[..., str], ...]] = (
+_FUNCTIONS: Final[tuple[Callable[..., object], ...]] = (
     *(number, percent, quantity, kwh, energy, money, priced),
-    *(local, moment, day, near_day, month, duration, plural),
+    *(local, local_date, moment, day, near_day, month, duration, plural),
 )
 FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}
 """The same functions, for templates."""

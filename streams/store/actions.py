@@ -51,6 +51,16 @@ class Malformed(Refused):
         super().__init__(f"{cause}. It takes an `action` ({verbs}), `by`, `text` and `cause`")
 
 
+class Overtaken(Refused):
+    status = 409
+
+    def __init__(self, answer: Action) -> None:
+        super().__init__(
+            f"{answer.by} has answered in the meantime. Read the log, and answer again if yours "
+            "still holds"
+        )
+
+
 class Request(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """An action as it is asked for."""
 
@@ -80,8 +90,12 @@ class Rate(NamedTuple):
     dismissed: int
 
 
-def act(store: Reads, incident_id: str, request: Request) -> Incident:
-    """Add an action, and return its incident. Raises `Refused` or `StoreError`."""
+def act(store: Reads, incident_id: str, request: Request, seen: int | None = None) -> Incident:
+    """Add an action, and return its incident. Raises `Refused` or `StoreError`.
+
+    `seen` is the id of the latest action that the sender knew of, or 0. With it, an action that is
+    sent twice is taken once, and none overrules an answer that its sender has not read.
+    """
     table = schema.actions
     with store.connect() as connection:
         # One at a time, so that ids become visible in their order and each sees all before it.
@@ -92,6 +106,12 @@ def act(store: Reads, incident_id: str, request: Request) -> Incident:
         )
         if (incident := next(iter(list(found)), None)) is None:
             raise UnknownIncident
+        unseen = [each for each in incident.actions if seen is not None and each.id > seen]
+        if any(_repeats(request, each) for each in unseen if not each.undone):
+            return incident
+        answers = [a for a in unseen if a.action != "note" and a.by != (request.by or "").strip()]
+        if answers and request.action != "note":
+            raise Overtaken(answers[-1])
         # Ids follow the clock, so that they rise even when a checkpoint meets a new store.
         latest = connection.scalar(sa.select(sa.func.max(table.c.id))) or 0
         action = _checked(request, incident, max(latest + 1, int(time.time() * 1000)))
@@ -154,6 +174,12 @@ def rate(store: Reads) -> Rate:
     with store.connect() as connection:
         announced = connection.scalar(count) or 0
         return Rate(announced, connection.scalar(count.where(closed("dismiss"))) or 0)
+
+
+def _repeats(request: Request, action: Action) -> bool:
+    text = (request.text or "").replace("\r\n", "\n").strip()
+    asked = request.action, (request.by or "").strip(), text, request.cause or None, request.undoes
+    return asked == (action.action, action.by, action.text, action.cause, action.undoes)
 
 
 def _checked(request: Request, incident: Incident, id: int) -> Action:

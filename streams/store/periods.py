@@ -21,7 +21,7 @@ from streams.store.database import Database
 from streams.store.figures import STOPS, Figures, Sums, daily_budget, together
 from streams.store.reads import one_of, safe_text
 
-__all__ = ["Figures", "by_site", "by_unit", "month_end", "over_time", "together"]
+__all__ = ["Figures", "by_site", "by_unit", "month_end", "of_unit", "over_time", "together"]
 
 Step = Literal["day", "month"]
 Span = tuple[date, date]  # both days are included
@@ -50,6 +50,16 @@ def by_unit(store: Database, site: Site, first: date, last: date) -> dict[str, F
         sums[row.unit].add(site, day, row)
     whole = sums.pop("", Sums()).figures(ledgers.rating(site), ledgers.budget(site, first, last))
     return {"": whole} | {unit: sums[unit].figures() for unit in sorted(sums)}
+
+
+def of_unit(store: Database, site: Site, unit: str, first: date, last: date) -> Figures:
+    """What `by_unit` gives for one unit, without summing the others."""
+    if not unit:
+        return by_site(store, [site], first, last)[site.id]
+    sums = Sums()
+    for _, day, row in _Ledgers(store, [site]).rows(first, last, unit):
+        sums.add(site, day, row)
+    return sums.figures()
 
 
 def over_time(

@@ -94,7 +94,7 @@ class Reads(Database):
     def overview(
         self, *, limit: int = 50, offset: int = 0, search: str = "", by_id: bool = False
     ) -> list[SiteOverview]:
-        """A page of the sites whose id contains `search`: by id, or by their loss today."""
+        """A page of the sites whose id or name contains `search`: by id, or by loss today."""
         sites, overview, incidents = schema.sites, schema.overview, schema.incidents
         rank = sa.case({name: i for i, name in enumerate(_SEVERITIES)}, value=incidents.c.severity)
         alerts = (
@@ -113,7 +113,7 @@ class Reads(Database):
             sa.select(sites.c.site, *list(overview.c)[1:], alerts.c.open, alerts.c.top)
             .outerjoin(overview, overview.c.site == sites.c.site)
             .outerjoin(alerts, alerts.c.site == sites.c.site)
-            .where(_matches(search))
+            .where(matches(search))
             .order_by(*(() if by_id else worst), sites.c.site)
             .limit(limit)
             .offset(offset)
@@ -137,18 +137,18 @@ class Reads(Database):
         ]
 
     def totals(self, *, search: str = "") -> Totals:
-        """The sums over the sites whose id contains `search`."""
+        """The sums over the sites whose id or name contains `search`."""
         sites, overview, incidents = schema.sites, schema.overview, schema.incidents
         names = ("rating_w", "power_w", "expected_w", "energy_today_wh", "lost_today_wh")
         ((count, *sums),) = self._rows(
             sa.select(sa.func.count(), *(sa.func.sum(overview.c[name]) for name in names))
             .select_from(sites.outerjoin(overview, overview.c.site == sites.c.site))
-            .where(_matches(search))
+            .where(matches(search))
         )
         ((firing,),) = self._rows(
             sa.select(sa.func.count())
             .select_from(incidents.join(sites, sites.c.site == incidents.c.site))
-            .where(_matches(search), *self.firing())
+            .where(matches(search), *self.firing())
         )
         figures = {name: total or 0.0 for name, total in zip(names, sums, strict=True)}
         return Totals(sites=count, open_incidents=firing, **figures)
@@ -356,10 +356,17 @@ def _of(table: sa.Table, site: str) -> sa.ColumnElement[bool]:
     return table.c.site == safe_text(site)
 
 
-def _matches(search: str) -> sa.ColumnElement[bool]:
-    return (
-        schema.sites.c.site.icontains(safe_text(search), autoescape=True) if search else sa.true()
-    )
+def matches(search: str) -> sa.ColumnElement[bool]:
+    """Whether a site's id or name contains this text."""
+    if not search:
+        return sa.true()
+    names = schema.sites.c.site, as_json(schema.sites.c.definition)["name"].as_string()
+    return sa.or_(*(name.icontains(safe_text(search), autoescape=True) for name in names))
+
+
+def as_json(column: sa.ColumnElement[str]) -> sa.ColumnElement[Any]:
+    """PostgreSQL needs text cast to JSON, and SQLite would make a number of it."""
+    return sa.type_coerce(sa.cast(column, sa.Text().with_variant(sa.JSON(), "postgresql")), sa.JSON)
 
 
 def closed(*verbs: str) -> sa.Exists:

@@ -34,3 +34,12 @@ def site_days(store: Database, first: date, last: date) -> list[SiteDay]:
         return sorted(
             SiteDay(site, day, wh or 0.0, msgspec.json.decode(lost)) for site, day, wh, lost in rows
         )
+
+
+def dates(store: Database) -> tuple[date, date] | None:
+    """The first and the last date in any site's ledger."""
+    day = schema.days.c.date
+    ends = (sa.select(end(day)).where(schema.WHOLE_SITE) for end in (sa.func.min, sa.func.max))
+    with store.connect() as connection:
+        first, last = connection.execute(sa.select(*(e.scalar_subquery() for e in ends))).one()
+    return None if first is None else (first, last)

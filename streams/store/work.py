@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any, Final, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -13,14 +13,18 @@ from detectors.fleet.prices import Tariff, price_on
 from detectors.incidents.wording import CAUSES
 from detectors.results import CLOSING, Incident
 from streams.store import schema
-from streams.store.reads import Reads, closed, one_of, safe_text
+from streams.store.reads import Reads, as_json, closed, matches, one_of, safe_text
 
-State = Literal["open", "new", "acknowledged", "held", "closed", "ended"]
+State = Literal["open", "new", "acknowledged", "held", "closed", "ended", "unannounced"]
 
-MOST_ENDED: Final = 1000  # the latest; the rest are on their sites' pages
+OVER: Final = ("ended", "unannounced")  # the states of what has ended, with an alert and without
+
+MOST_ENDED: Final = 1000  # the latest of a period
 
 _LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _DAY: Final = timedelta(days=1)
+_SECOND: Final = timedelta(seconds=1)
+_EPOCH: Final = date(1970, 1, 1)
 _LOUDNESS: Final = {"critical": 0, "warning": 1, "info": 2}
 
 
@@ -28,11 +32,16 @@ class Owner(msgspec.Struct):
     """As much of a `Site` as a list needs."""
 
     id: str
+    name: str = ""
     timezone: str = "UTC"
     interval: int = 60
     labels: dict[str, str] = msgspec.field(default_factory=dict)
     price_per_kwh: Tariff = None
     currency: str = ""
+
+    @property
+    def title(self) -> str:
+        return self.name or self.id
 
 
 class Job(NamedTuple):
@@ -41,26 +50,42 @@ class Job(NamedTuple):
     wh_per_day: float
 
     @property
-    def price(self) -> float | None:
-        """That of a kWh on the incident's latest day."""
+    def latest_day(self) -> date:
+        """The local date on which the incident ended, or to which it has come."""
         latest = self.incident.ended_at or self.incident.updated_at
-        day = latest.astimezone(ZoneInfo(self.owner.timezone)).date()
-        return price_on(self.owner.price_per_kwh, day)
+        return latest.astimezone(ZoneInfo(self.owner.timezone)).date()
+
+    @property
+    def price(self) -> float | None:
+        """That of a kWh on that day."""
+        return price_on(self.owner.price_per_kwh, self.latest_day)
 
 
 _decode_owner: Final = msgspec.json.Decoder(Owner).decode
 
 
 def jobs(store: Reads, state: State, site: str = "", kind: str = "", label: str = "") -> list[Job]:
-    """`site` is part of an id, and `label` is NAME=VALUE. What has ended comes newest first."""
+    """`site` is part of an id or a name, and `label` is NAME=VALUE."""
+    if state in OVER:
+        return ended(store, state, None, None, site=site, kind=kind, label=label)
+    query = sa.select(schema.incidents.c.incident)
+    query = query.where(*_in_state(store, state), *_filters(site, kind, label))
+    return ranked(among(priced(store, list(store.read_incidents(query))), state))
+
+
+def ended(
+    store: Reads, state: State, first: date | None, last: date | None, **filters: str
+) -> list[Job]:
+    """What ended from one local date to another, the latest end first."""
     table = schema.incidents
-    alike = _filters(site, kind, label)
-    query = sa.select(table.c.incident).where(*_in_state(store, state), *alike)
-    if state == "ended":
-        query = query.order_by(table.c.started_at.desc(), table.c.id).limit(MOST_ENDED)
-    found = list(store.read_incidents(query))
-    listed = priced(store, found)
-    return listed if state == "ended" else ranked(among(listed, state))
+    first, last = first or date.min, last or date.max
+    # No zone is a day or more from UTC.
+    since, until = first - _EPOCH - _DAY, last - _EPOCH + 2 * _DAY
+    query = sa.select(table.c.incident).where(*_in_state(store, state), *_filters(**filters))
+    query = query.where(table.c.ended_at.between(since // _SECOND, until // _SECOND))
+    query = query.order_by(table.c.ended_at.desc(), table.c.id).limit(MOST_ENDED)
+    found = priced(store, list(store.read_incidents(query)))
+    return [job for job in found if first <= job.latest_day <= last]
 
 
 def among(listed: list[Job], state: State) -> list[Job]:
@@ -130,6 +155,8 @@ def _in_state(store: Reads, state: State) -> tuple[sa.ColumnElement[bool], ...]:
     table = schema.incidents
     if state == "ended":
         return table.c.ended_at.is_not(None), table.c.alerted_at.is_not(None)
+    if state == "unannounced":
+        return table.c.ended_at.is_not(None), table.c.alerted_at.is_(None)
     if state == "held":
         return table.c.ended_at.is_(None), table.c.alerted_at.is_(None), ~closed(*CLOSING)
     if state == "closed":
@@ -137,25 +164,21 @@ def _in_state(store: Reads, state: State) -> tuple[sa.ColumnElement[bool], ...]:
     return store.firing()
 
 
-def _filters(site: str, kind: str, label: str) -> list[sa.ColumnElement[bool]]:
+def _filters(site: str = "", kind: str = "", label: str = "") -> list[sa.ColumnElement[bool]]:
     table, sites = schema.incidents, schema.sites
     filters: list[sa.ColumnElement[bool]] = []
     if site:
-        filters.append(table.c.site.icontains(safe_text(site), autoescape=True))
+        named = sa.exists().where(sites.c.site == table.c.site, matches(site))
+        filters.append(table.c.site.icontains(safe_text(site), autoescape=True) | named)
     if kind:
         filters.append(table.c.kind == safe_text(kind))
     if label:
         name, _, value = (safe_text(part.strip()) for part in label.partition("="))
         if not _LABEL.fullmatch(name):  # no site has such a label, and a path could not hold it
             return [sa.false()]
-        own = _as_json(sites.c.definition)["labels", name].as_string() == value
+        own = as_json(sites.c.definition)["labels", name].as_string() == value
         filters.append(sa.exists().where(sites.c.site == table.c.site, own))
     return filters
-
-
-def _as_json(column: sa.ColumnElement[str]) -> sa.ColumnElement[Any]:
-    """PostgreSQL needs text cast to JSON, and SQLite would make a number of it."""
-    return sa.type_coerce(sa.cast(column, sa.Text().with_variant(sa.JSON(), "postgresql")), sa.JSON)
 
 
 def _flood_cost(store: Reads, summary: Incident) -> float:

@@ -18,6 +18,7 @@ class Rule(Enum):
 
 RULES: Final = {
     "GET /": Rule.READ,
+    "GET /portfolio": Rule.READ,
     "GET /sites/{name}": Rule.READ,
     "GET /sites/{name}/units/{unit}": Rule.READ,
     "GET /incidents/{name}": Rule.READ,
@@ -30,6 +31,7 @@ RULES: Final = {
     "POST /api/v1/files": Rule.SEND,
     "GET /api/v1/sites": Rule.READ,
     "GET /api/v1/days": Rule.READ,
+    "GET /api/v1/totals": Rule.READ,
     "GET /api/v1/hours": Rule.READ,
     "GET /api/v1/incidents": Rule.READ,
     "GET /api/v1/incidents/{id}": Rule.READ,

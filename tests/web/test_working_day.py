@@ -23,7 +23,7 @@ from streams.web.pages.peers import peers_of
 from streams.web.pages.series import read_series
 from tests.detectors.rig import DAY, JUNE
 from tests.detectors.rig import at as june
-from tests.web.results import HOSTILE, MIDNIGHT, ROOF, fill, incident
+from tests.web.results import HOSTILE, MIDNIGHT, ROOF, at, fill, incident
 from tests.web.test_pages import html, text
 
 FORMULA = '=HYPERLINK("x");=1+1\n@SUM(A1)'
@@ -64,6 +64,39 @@ def test_the_work_list_is_filtered_and_what_was_held_back_is_one_click_away(url,
     assert "too little to be worth anyone’s time" in text(f"{url}/{held}")
 
 
+def test_what_has_ended_is_listed_by_its_end_with_or_without_an_alert(url, store):
+    over = [
+        incident("long", started_at=at(-100), ended_at=at(1)),
+        incident("short", started_at=at(-5), ended_at=at(-1)),
+        incident("quiet", ended_at=at(11), alerted_at=None),
+    ]
+    store.write([Update("roof", Output(incidents=over))])
+    assert listed(f"{url}/?state=ended") == ["long", "short"]
+    assert listed(f"{url}/?state=ended&from=2025-06-10") == ["long"]  # in Tokyo
+    assert listed(f"{url}/?state=ended&to=2025-06-09") == ["short"]
+    assert "20:00 to Tue 10 Jun 2025 01:00" in text(f"{url}/?state=ended")
+    assert listed(f"{url}/?state=unannounced") == ["quiet"]
+    assert "to 11:00, for 1 h · It ended before" in text(f"{url}/?state=unannounced")
+
+
+def test_a_double_tap_counts_once_and_nobody_overrules_what_they_have_not_read(url, store):
+    def submit(**form):
+        urlopen(f"{url}/incidents/outage", urlencode(form).encode()).close()
+
+    assert 'name="seen" value="0"' in html(f"{url}/incidents/outage")
+    for verb in "note", "note", "dismiss", "dismiss":
+        submit(action=verb, by="Kim", text="Our\r\nwork ", seen=0)
+    with pytest.raises(HTTPError) as refused:
+        submit(action="accept", by="Lee", seen=0)
+    with refused.value as response:
+        page = response.read().decode()
+    assert "Kim has answered in the meantime" in page
+    submit(action="note", by="Lee", text="Was it?", seen=0)
+    submit(action="accept", by="Lee", seen=re.search(r'"seen" value="(\d+)', page)[1])
+    log = [action.action for action in store.incident("outage").actions]
+    assert log == ["note", "dismiss", "note", "accept"]
+
+
 def test_an_ended_incident_shows_before_and_after_and_its_forerunner(plant, serve):
     first, second = plant.incidents(kinds=["zero_efficiency"])
     page = html(address := f"{serve(plant)}/incidents/{second.id}")
@@ -95,9 +128,10 @@ def test_peers_face_the_same_way_and_are_brought_to_the_units_size(plant):
 def test_a_units_page_has_any_day_its_history_and_its_own_incidents(plant, serve):
     url = serve(plant)
     assert 'href="../sites/yard/units/inv2.a"' in html(f"{url}/sites/yard")
-    words = text(f"{url}/sites/yard/units/inv2.a?date=2026-06-08")
-    for part in "DC power on 8 Jun 2026", "Energy by day", "Power by date and time of day":
+    words = text(f"{url}/sites/yard/units/inv2.a")
+    for part in "DC power", "Energy by day", "Power by date and time of day":
         assert part in words
+    assert "DC power kW · 8 Jun" in text(f"{url}/sites/yard/units/inv2.a?date=2026-06-08")
     assert "Peers inv1.a , inv3.a" in words
     assert "as the fleet file states" in words
     for unit, kinds in ("inv2.a", {"underperformance"}), ("inv2", {"underperformance"}):
@@ -147,7 +181,7 @@ def test_a_refused_form_keeps_what_was_typed(url, store):
         urlopen(f"{url}/incidents/outage", urlencode(form).encode())
     with refused.value as response:
         page = response.read().decode()
-    assert "Nothing was changed: `text` has 2,011 characters" in page
+    assert "Nothing was changed: the text has 2,011 characters" in page
     assert "&lt;/textarea&gt;" + "x" * 2000 in page
     assert store.incident("outage").actions == []
 

@@ -13,6 +13,7 @@ from streams.web.api.files import Files
 from streams.web.api.intake import Intake
 from streams.web.api.replies import answering
 from streams.web.api.results import Results
+from streams.web.api.totals import Totals
 
 PREFIXES: Final = ("/api/", "/-/", "/metrics")  # of the paths that refuse in JSON
 
@@ -26,11 +27,13 @@ def add_routes(
 ) -> None:
     """Every route here is described in `openapi`, and has its rule in `rules`."""
     intake, results = Intake(runner, metrics, access, reloader), Results(runner.store)
+    totals = Totals(runner.store)
     for add, path, handler in (
         (app.router.add_post, "/api/v1/telemetry", intake.telemetry),
         (app.router.add_post, "/api/v1/files", Files(runner).post),
         (app.router.add_get, "/api/v1/sites", results.sites),
         (app.router.add_get, "/api/v1/days", results.days),
+        (app.router.add_get, "/api/v1/totals", totals.totals),
         (app.router.add_get, "/api/v1/hours", results.hours),
         (app.router.add_get, "/api/v1/incidents", results.incidents),
         (app.router.add_get, "/api/v1/incidents/{id:[^/]+}", results.incident),

@@ -11,9 +11,11 @@ from detectors.results import Day, Incident, JudgedHour
 from streams.sources.files.json_lines import Message
 from streams.store import actions
 from streams.store.tellings import Telling
+from streams.web.api.asking import MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT
 from streams.web.api.files import FileReceipt
 from streams.web.api.replies import reply
-from streams.web.api.results import MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT, SiteRow
+from streams.web.api.results import SiteRow
+from streams.web.totals import Line
 
 Json = dict[str, Any]
 
@@ -45,7 +47,7 @@ class Reloaded(TypedDict):
 
 _TYPES: Final = (
     *(Message, Receipt, Refusal, Reloaded, Telling, FileReceipt, actions.Request),
-    *(SiteRow, Day, JudgedHour, Incident),
+    *(SiteRow, Day, JudgedHour, Incident, Line),
 )
 _REFUSALS: Final = {
     400: "Something is wrong with the request.",
@@ -95,6 +97,14 @@ def _paths() -> Json:
         _query("to", "The last local date, included.", format="date"),
     ]
     days, hours = [site, unit, *period], [site | {"required": True}, *period]
+    sums = [
+        *(each | {"required": True} for each in period),
+        _query("site", "This site. It may be repeated."),
+        _query("owner", "This owner's sites. It may be repeated."),
+        _query("label", "Only the sites with this label, as in team=north. It may be repeated."),
+        _query("unit", "Of one site, only this inverter or MPPT."),
+        _query("by", "A line for each site, owner, unit, day, month, or value of a label:NAME."),
+    ]
     state = _query("state", "Whether it has ended.", enum=["open", "ended"])
     by_id = [{"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}]
     telemetry = _body(Message)
@@ -124,6 +134,7 @@ def _paths() -> Json:
         },
         "/api/v1/sites": _listing("The sites, by id", SiteRow, []),
         "/api/v1/days": _listing("The ledger, by site, date and unit", Day, days, 404),
+        "/api/v1/totals": _listing("A period's totals; without `by`, as one line", Line, sums),
         "/api/v1/hours": _listing("A site's judged hours, oldest first", JudgedHour, hours, 404),
         "/api/v1/incidents": _listing("The incidents, newest first", Incident, [site, state]),
         "/api/v1/incidents/{id}": {

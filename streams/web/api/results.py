@@ -1,7 +1,6 @@
 """The routes that read the store, and the one that adds an operator's action to it."""
 
 import asyncio
-from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Final
@@ -12,11 +11,8 @@ from aiohttp import web
 
 from streams.store import Store, actions, tellings
 from streams.web.access import Denied, actor_of
+from streams.web.api.asking import allow, page, period
 from streams.web.api.replies import reply
-
-USUAL_LIMIT: Final = 1000
-MAX_LIMIT: Final = 10_000
-MAX_OFFSET: Final = 10**9
 
 _STATED: Final = ("id", "name", "owner", "latitude", "longitude", "timezone", "labels", "currency")
 
@@ -54,21 +50,21 @@ class Results:
         self._store = store
 
     async def sites(self, request: web.Request) -> web.Response:
-        _allow(request)
-        return await _page(request, self._site_rows)
+        allow(request)
+        return await page(request, self._site_rows)
 
     async def days(self, request: web.Request) -> web.Response:
-        _allow(request, "site", "unit", "from", "to")
+        allow(request, "site", "unit", "from", "to")
         site, unit = request.query.get("site") or None, request.query.get("unit")
-        first, last = _period(request)
+        first, last = period(request)
         if site is not None and await asyncio.to_thread(self._store.site, site) is None:
             raise Denied(404, f"there is no site {site!r}")
         fetch = partial(self._store.days, site, unit=unit, first=first, last=last)
-        return await _page(request, fetch)
+        return await page(request, fetch)
 
     async def hours(self, request: web.Request) -> web.Response:
-        _allow(request, "site", "from", "to")
-        first, last = _period(request)
+        allow(request, "site", "from", "to")
+        first, last = period(request)
         if not (name := request.query.get("site")):
             raise Denied(400, "site is missing; hours are listed for one site at a time")
         if (site := await asyncio.to_thread(self._store.site, name)) is None:
@@ -77,16 +73,16 @@ class Results:
         start = datetime.combine(first, time.min, zone) if first else None
         following = last + timedelta(1) if last and last < date.max else None
         end = datetime.combine(following, time.min, zone) if following else None
-        return await _page(request, partial(self._store.hours, site.id, start, end))
+        return await page(request, partial(self._store.hours, site.id, start, end))
 
     async def incidents(self, request: web.Request) -> web.Response:
-        _allow(request, "site", "state")
+        allow(request, "site", "state")
         site, state = request.query.get("site"), request.query.get("state")
         if state not in (None, "open", "ended"):
             raise Denied(400, "state must be open or ended")
         still_open = None if state is None else state == "open"
         fetch = partial(self._store.incidents, site, open=still_open, order="newest")
-        return await _page(request, fetch)
+        return await page(request, fetch)
 
     async def incident(self, request: web.Request) -> web.Response:
         found = await asyncio.to_thread(self._store.incident, request.match_info["id"])
@@ -125,40 +121,3 @@ class Results:
                 stated["price_per_kwh"] = site.price_on(today)
                 rows.append(SiteRow(**stated, units=site.unit_names(), **figures))
         return rows
-
-
-def _allow(request: web.Request, *names: str) -> None:
-    if unknown := request.query.keys() - {*names, "limit", "offset"}:
-        raise Denied(400, f"{min(unknown)!r} is none of {', '.join([*names, 'limit'])} and offset")
-
-
-async def _page(request: web.Request, fetch: Callable[..., Sequence[object]]) -> web.Response:
-    """A part of a list, with a link to the next if there is one."""
-    limit = _whole(request, "limit", USUAL_LIMIT, MAX_LIMIT)
-    offset = _whole(request, "offset", 0, MAX_OFFSET)
-    found = await asyncio.to_thread(fetch, limit=limit + 1, offset=offset)
-    following = request.rel_url.update_query(offset=offset + limit).raw_query_string
-    more = {"Link": f'<?{following}>; rel="next"'} if 0 < limit < len(found) else None
-    return reply(200, found[:limit], more)
-
-
-def _whole(request: web.Request, name: str, default: int, most: int) -> int:
-    text = request.query.get(name, str(default))
-    if not (text.isdecimal() and len(text) <= 10 and int(text) <= most):
-        raise Denied(400, f"{name} must be a whole number from 0 to {most:,}")
-    return int(text)
-
-
-def _period(request: web.Request) -> tuple[date | None, date | None]:
-    first, last = _date(request, "from"), _date(request, "to")
-    if first and last and first > last:
-        raise Denied(400, f"from is {first}, which is after to")
-    return first, last
-
-
-def _date(request: web.Request, name: str) -> date | None:
-    text = request.query.get(name)
-    try:
-        return date.fromisoformat(text) if text else None
-    except ValueError:
-        raise Denied(400, f"{name} must be a date like 2026-06-01, not {text!r}") from None

@@ -17,7 +17,8 @@ from streams import formats
 from streams.sinks.troubles import Trouble
 from streams.store import Store, StoreError, actions
 from streams.web.access import VISITOR, Access, Denied, actor_of
-from streams.web.pages import forms, views, words
+from streams.web.pages import figures, forms, views, words
+from streams.web.pages.kept import Kept
 from streams.web.pages.visit import Context, Download, Refusal, Visit
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ _TEMPLATES: Final = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(formats.FILTERS | words.FILTERS)
+_TEMPLATES.filters.update(formats.FILTERS | figures.FILTERS | words.FILTERS)
 
 
 def add_routes(
@@ -47,6 +48,7 @@ def add_routes(
     pages = _Pages(store, troubles, access or Access())
     for path, view in (
         ("/", views.fleet),
+        ("/portfolio", views.portfolio),
         ("/sites/{name:.+?}/units/{unit:.+}", views.unit),
         ("/sites/{name:.+}", views.site),
         ("/incidents/{name:.+}", views.incident),
@@ -83,6 +85,7 @@ class _Pages:
         self._access = access
         # Threads of their own, so that no number of visitors can hold up the monitor's writes.
         self._threads = ThreadPoolExecutor(2, "pages")
+        self._kept = Kept()
 
     async def show(self, view: View, request: web.Request) -> web.Response:
         return await self._render(view, self._visit(request))
@@ -94,7 +97,9 @@ class _Pages:
             visit.form = await forms.read(request)
             return await forms.act(request, self._store, visit.form, actor_of(request))
         except actions.Refused as refused:
-            visit.refusal = Refusal(refused.status, f"Nothing was changed: {refused}.")
+            visit.refusal = Refusal(
+                refused.status, f"Nothing was changed: {forms.reason(refused)}."
+            )
         except StoreError as error:
             log.warning("an action could not be stored: %s", error)
             visit.refusal = Refusal(503, _AWAY.format("written"))
@@ -102,6 +107,7 @@ class _Pages:
 
     async def close(self, _: web.Application) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
+        self._kept.close()
 
     def _visit(self, request: web.Request) -> Visit:
         access, names = self._access, request.match_info
@@ -112,6 +118,7 @@ class _Pages:
             request.rel_url,
             self._troubles(),
             unit=names.get("unit", ""),
+            kept=self._kept,
             user=visitor.name if visitor else "",
             may_act=visitor is not None or (not access.has_logins and access.is_local(request)),
             may_log_in=access.has_logins,

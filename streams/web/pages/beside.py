@@ -11,7 +11,7 @@ from detectors.evaluation.arithmetic import divide, only
 from detectors.evaluation.losses import judged
 from detectors.fleet import Site
 from detectors.results import Incident, JudgedHour
-from streams.formats import local_date, short_day
+from streams.formats import dates, local_date, short_day
 from streams.sinks.wording import judged_by
 from streams.web.pages.plot import Floats, Plot
 from streams.web.pages.series import Series
@@ -53,6 +53,7 @@ def daily(site: Site, hours: Sequence[JudgedHour], incident: Incident) -> Plot |
     against = judged_by({hour.reference for hour in hours})
     title = f"The site beside {against}, by day"
     plot = Plot(title, -0.5, count - 0.5, _HIGHEST, unit="% of expected")
+    plot.when = dates(first, max(by_date))
     for share in range(0, int(_HIGHEST) + 1, 25):
         plot.y_tick(share, str(share))
     for x in range(count - 2, 0, -max(round(count / 5), 1)):

@@ -1,7 +1,7 @@
 """The plots that the pages show."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta
 from typing import Final
 
@@ -13,7 +13,8 @@ from detectors.evaluation.period.history import span
 from detectors.fleet import Site
 from detectors.kinds import name_of
 from detectors.results import CAUSES, Day, Incident, ShadeMap
-from streams.formats import quantity, short_day
+from streams.formats import dates, near_day, quantity, short_day
+from streams.store.periods import Figures, Step
 from streams.web.pages import beside
 from streams.web.pages.plot import Box, Floats, Plot
 from streams.web.pages.series import Series
@@ -57,6 +58,8 @@ def power(
         plot.line("expected", "Expected", time, unjudged)
     plot.line("peers", "Its peers, at its size", time, series.peers)
     plot.line("output", "Measured", time, series.power)
+    lines = {"Measured": series.power, "Expected": series.expected, "Peers": series.peers}
+    _add_readings(plot, series, lines, "W")
     return plot
 
 
@@ -72,6 +75,7 @@ def voltage(series: Series, title: str, name: str, incident: Incident | None = N
             series.time,
             series.voltage,
         )
+        _add_readings(plot, series, {name: series.voltage, "Others": series.peer_voltage}, "V")
     return plot
 
 
@@ -79,21 +83,41 @@ def daily(days: Sequence[Day], first: date, last: date, title: str) -> Plot | No
     """Each day's energy, with its losses stacked on top."""
     if not days:
         return None
-    highest = max((day.energy_wh or 0) + sum(day.lost_wh.values()) for day in days)
     first = max(first, min(days[0].date, last - timedelta(9)))  # a young site has fewer days
-    count = (last - first).days + 1
+    blank = {first + timedelta(x): Figures() for x in range((last - first).days + 1)}
+    known = {
+        day.date: Figures(energy_wh=day.energy_wh, expected_wh=day.expected_wh, lost_wh=day.lost_wh)
+        for day in days
+    }
+    return energy(blank | known, "day", title)
+
+
+def energy(steps: Mapping[date, Figures], step: Step, title: str) -> Plot | None:
+    """A bar for each day or month, with its losses on top, and marks for expected and budget."""
+    starts, count = list(steps), len(steps)
+    marks = np.array([(s.expected_wh, s.budget_wh) for s in steps.values()], dtype=float)
+    heights = [(each.energy_wh or 0) + each.lost_total_wh for each in steps.values()]
+    if not steps or not (highest := np.nanmax([*heights, *marks.ravel()])):
+        return None
     plot = Plot.up_to(highest, "Wh", title=title, left=-0.5, right=count - 0.5)
-    for x in range(count - 2, 0, -max(round(count / 5), 1)):
-        plot.x_tick(x, short_day(first + timedelta(x)))
-    for day in days:
-        x, level = (day.date - first).days, 0.0
-        parts = [("output solid", "Produced", day.energy_wh or 0.0)]
-        parts += [(cause, name_of(cause), day.lost_wh.get(cause, 0.0)) for cause in CAUSES]
-        for style, label, energy in parts:
-            if energy > 0:
-                tip = f"{short_day(day.date)}: {label}, {quantity(energy, 'Wh')}"
-                plot.box(style, label, (x - 0.38, x + 0.38), (level, level + energy), tip)
-                level += energy
+    if step == "day":
+        plot.when = dates(starts[0], starts[-1])
+    for x in range(count) if step == "month" else range(count - 2, 0, -max(round(count / 5), 1)):
+        plot.x_tick(x, f"{starts[x]:%b}" if step == "month" else short_day(starts[x]))
+    for x, (start, each) in enumerate(steps.items()):
+        level, parts = 0.0, [("output solid", "Made", each.energy_wh)]
+        parts += [(c, name_of(c), each.lost_wh[c]) for c in CAUSES if each.lost_wh.get(c)]
+        for style, label, wh in parts:
+            if wh and wh > 0:
+                plot.box(style, label, (x - 0.38, x + 0.38), (level, level + wh))
+                level += wh
+        values = {label: wh for _, label, wh in parts}
+        values |= {"Expected": each.expected_wh, "Budget": each.budget_wh}
+        heading = f"{start:%B %Y}" if step == "month" else f"{start:%a} {near_day(start)}"
+        plot.reading(x, heading, values, "Wh")
+    for mark, label, reach in (marks[:, 1], "Budget", 0.5), (marks[:, 0], "Expected", 0.38):
+        ends = (np.arange(count)[:, None] + [-reach, reach, reach]).ravel()
+        plot.line(f"mark {label.lower()}", label, ends, (mark[:, None] * [1, 1, np.nan]).ravel())
     return plot
 
 
@@ -113,6 +137,7 @@ def heat_map(series: Series, title: str) -> Plot | None:
     count = max((series.end.date() - series.start.date()).days, _LEAST_COLUMNS)
     dawn, dusk = slots.min() * step, (slots.max() + 1) * step
     plot = Plot(title, -0.5, count - 0.5, top=dawn, bottom=dusk, unit="hour", tall=True)
+    plot.when = dates(series.start.date(), series.end.date() - timedelta(1))
     for x in range(1, count - 1, max(round(count / 5), 1)):
         plot.x_tick(x, short_day(series.start.date() + timedelta(x)))
     for hour in range(int(np.ceil(dawn / 3)) * 3, int(dusk) + 1, 3):
@@ -158,7 +183,7 @@ def sun_map(shade: ShadeMap, site: Site, today: date) -> Plot:
     for style, label, declination in (
         ("expected", "Solstices", np.radians(23.44)),
         ("expected", "Solstices", np.radians(-23.44)),
-        ("sun", f"The sun on {short_day(today)}", now),
+        ("sun", f"The sun on {near_day(today)}", now),
     ):
         plot.line(style, label, *_sun_path(site.latitude, declination, left))
     return plot
@@ -171,6 +196,14 @@ def _sun_path(latitude: float, declination: float, left: float) -> tuple[Floats,
     x, elevation = left + (np.degrees(azimuth) - left) % 360, 90 - np.degrees(zenith)
     wraps = np.abs(np.diff(x, prepend=x[0])) > 180
     return x, np.where((elevation < 0) | wraps, np.nan, elevation)
+
+
+def _add_readings(plot: Plot, series: Series, lines: dict[str, Floats], unit: str) -> None:
+    """One for each record, under the time at which it ends."""
+    for at in np.flatnonzero(series.seconds > 0):
+        end = datetime.fromtimestamp(series.time[at] + series.seconds[at] / 2, series.start.tzinfo)
+        values = {name: line[at] for name, line in lines.items()}
+        plot.reading(series.time[at], f"{near_day(end)} {end:%H:%M}", values, unit)
 
 
 def _over_time(
@@ -189,6 +222,7 @@ def _over_time(
         left, right = max(left, series.time[0] - 1800), min(right, series.time[-1] + 1800)
     highest = float(values[np.isfinite(values)].max())
     plot = Plot.up_to(highest, unit, title=title, left=left, right=right)
+    plot.when = dates(start.date(), last.date())
     hours = next(
         step for step in (1, 2, 3, 4, 6, 12, 24) if right - left <= step * 6 * 3600 or step == 24
     )

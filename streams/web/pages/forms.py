@@ -1,6 +1,7 @@
 """The form on an incident's page, and the login that it may need."""
 
 import asyncio
+import re
 from urllib.parse import quote, unquote
 
 import msgspec
@@ -9,6 +10,7 @@ from aiohttp import web
 from streams.store import Store, actions
 
 _NAME_COOKIE = "pvwatch_name"  # only fills the form in; it proves nothing
+_NAMES = {"by": "your name", "text": "the text", "undo": "taking back"}
 _YEAR_S = 365 * 86_400
 
 
@@ -26,23 +28,33 @@ async def read(request: web.Request) -> dict[str, str]:
 async def act(request: web.Request, store: Store, form: dict[str, str], name: str) -> web.Response:
     """Take the action, and lead back to the page. Raises `Refused` or `StoreError`."""
     # All its buttons share the one form, so the cause comes with each.
-    fields = {key: value for key, value in form.items() if key != "cause"}
+    fields = {key: value for key, value in form.items() if key not in ("cause", "seen")}
     if form.get("action") == "attribute":
         fields["cause"] = form.get("cause", "")
+        if not fields["cause"]:
+            raise actions.Refused("choose a cause to attribute it to")
     if "undoes" in form:
         fields["action"] = "undo"
     try:
         asked = msgspec.convert(fields, actions.Request, strict=False)
+        seen = msgspec.convert(form.get("seen"), int | None, strict=False)
     except msgspec.ValidationError as error:
         raise actions.Malformed(error) from None
     asked.by, id = name or asked.by, request.match_info["name"]
-    taken = (await asyncio.to_thread(actions.act, store, id, asked)).actions[-1]
+    await asyncio.to_thread(actions.act, store, id, asked, seen)
     up = "../" * (request.rel_url.raw_path.count("/") - 1)
     response = _see(f"{up}incidents/{quote(id, safe='')}#answer")
     if not name:
-        typed = quote(taken.by, safe="")
+        typed = quote((asked.by or "").strip(), safe="")
         response.set_cookie(_NAME_COOKIE, typed, max_age=_YEAR_S, httponly=True, samesite="Lax")
     return response
+
+
+def reason(refused: actions.Refused) -> str:
+    """Why an action was refused, with the fields and buttons named as the form names them."""
+    if isinstance(refused, actions.Malformed):
+        return "the form did not arrive as this page sends it"
+    return re.sub(r"`(\w+)`", lambda name: _NAMES.get(name[1], name[1]), str(refused))
 
 
 async def login(request: web.Request) -> web.Response:

@@ -1,12 +1,14 @@
 """A plot as SVG paths. They stretch to any width while the labels keep their size, and the
 style sheet gives them their colours, so one rendering serves phone and desktop, light and dark."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from streams.formats import DASH, quantity
 
 Floats = NDArray[np.float64]
 Box = tuple[tuple[float, float], tuple[float, float]]  # from and to, across and up
@@ -30,10 +32,12 @@ class Plot:
     bottom: float = 0.0
     unit: str = ""
     tall: bool = False
+    when: str = ""  # the dates that it covers
     shapes: list[Shape] = field(default_factory=list)
     legend: dict[str, str] = field(default_factory=dict)  # label by style
     x_ticks: list[tuple[float, str]] = field(default_factory=list)  # percent from the left
     y_ticks: list[tuple[float, str]] = field(default_factory=list)  # percent from the top
+    readings: list[tuple[float, str]] = field(default_factory=list)  # shown there on a touch
 
     @classmethod
     def up_to(cls, highest: float, unit: str, *, title: str, left: float, right: float) -> "Plot":
@@ -49,7 +53,15 @@ class Plot:
         return plot
 
     def x_tick(self, x: float, label: str) -> None:
-        self.x_ticks.append((round(100 * (x - self.left) / (self.right - self.left), 2), label))
+        self.x_ticks.append((self._across(x), label))
+
+    def reading(
+        self, x: float, heading: str, values: Mapping[str, float | None], unit: str
+    ) -> None:
+        """The figures at one place. Those that are unknown are left out."""
+        texts = {name: quantity(value, unit) for name, value in values.items()}
+        if lines := [f"{name}: {text}" for name, text in texts.items() if text != DASH]:
+            self.readings.append((self._across(x), "\n".join([heading, *lines])))
 
     def y_tick(self, y: float, label: str) -> None:
         self.y_ticks.append((round(100 * (self.top - y) / (self.top - self.bottom), 2), label))
@@ -87,6 +99,9 @@ class Plot:
         """Many of one colour, as one shape."""
         path = "".join(self._outline(*box) for box in boxes)
         self._add(f"area {style}", label, path, opacity=opacity)
+
+    def _across(self, x: float) -> float:
+        return round(100 * float(x - self.left) / float(self.right - self.left), 2)
 
     def _outline(self, x: tuple[float, float], y: tuple[float, float]) -> str:
         return f"M{self._points(np.repeat(x, 2), np.array([*y, *y[::-1]]))}Z"

@@ -9,12 +9,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from detectors.fleet import Site
-from detectors.results import Day, Incident, SiteStatus
+from detectors.results import CAUSES, Day, Incident, SiteStatus
 from streams.store import SiteOverview, export
 from streams.store.work import Job
 from streams.web.pages.series import Series
 from streams.web.pages.visit import Download
 from streams.web.pages.words import standing
+from streams.web.totals import Line
 
 
 def incidents(name: str, jobs: Iterable[Job]) -> Download:
@@ -58,6 +59,30 @@ def units(status: SiteStatus) -> Download:
 
 def days(found: Iterable[Day]) -> Download:
     return _written("days", export.DAY_COLUMNS, map(export.day_row, found))
+
+
+def totals(name: str, heading: str, lines: Sequence[Line]) -> Download:
+    """With a column for each cause, and two for each currency."""
+    figures = (
+        "rating_w", "energy_wh", "expected_wh", "budget_wh", "over_budget_wh", "weather_wh",
+        "specific_yield", "time_availability", "energy_availability", "data_availability",
+    )  # fmt: skip
+    currencies = sorted({currency for line in lines for currency in line.totals.value})
+    money = [(kind, currency) for currency in currencies for kind in ("value", "cost")]
+
+    def row(line: Line) -> list[str]:
+        own = line.totals
+        losses = [own.lost_total_wh, *(own.lost_wh.get(cause, 0.0) for cause in CAUSES)]
+        return [
+            export.text(line.key),
+            *(export.number(getattr(own, f), 1 if "_w" in f else 5) for f in figures),
+            *(export.number(getattr(own, kind).get(currency), 2) for kind, currency in money),
+            *(export.number(wh if own.days else None, 1) for wh in losses),
+        ]
+
+    header = [heading, *figures, *(f"{kind} {currency}".strip() for kind, currency in money)]
+    header += ["lost_wh", *(f"lost_{cause}_wh" for cause in CAUSES)]
+    return _written(name, list(map(export.text, header)), map(row, lines))
 
 
 def series(site: Site, unit: str, day: Series) -> Download:

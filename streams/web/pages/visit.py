@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
-from typing import Any, Generic, NamedTuple, TypeVar
-from urllib.parse import quote
+from datetime import UTC, date, datetime
+from typing import Any, Final, Generic, NamedTuple, Self, TypeVar
+from urllib.parse import quote, urlencode
 
 from yarl import URL
 
@@ -12,9 +12,15 @@ from detectors.fleet import Site
 from detectors.results import SiteStatus
 from streams.sinks.troubles import Trouble
 from streams.store import Store, windows
+from streams.web.pages.calendar import Calendar, Period
+from streams.web.pages.kept import Kept
+from streams.web.scope import Scope
+from streams.web.totals import RANKINGS
 
 T = TypeVar("T")
 Context = dict[str, Any]
+
+_SETTINGS: Final = ("owner", "label", "by", "level", "sort")
 
 
 class Refusal(Exception):
@@ -24,22 +30,18 @@ class Refusal(Exception):
         super().__init__(message)
         self.status = status
 
+    @classmethod
+    def of(cls, mistake: Exception) -> Self:
+        """For a mistake in what was asked."""
+        text = str(mistake)
+        return cls(400, text[0].upper() + text[1:] + ("" if text.endswith("?") else "."))
+
 
 class Download(NamedTuple):
     """A table that is saved, in place of its page."""
 
     name: str
     text: str
-
-
-class Calendar(NamedTuple):
-    """The date that is shown, with the links to those on either side."""
-
-    shown: date
-    first: date
-    last: date
-    earlier: str | None
-    later: str | None
 
 
 @dataclass
@@ -60,15 +62,20 @@ class Visit:
     troubles: Sequence[Trouble] = ()  # of the worker that answers
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     unit: str = ""
+    kept: Kept = field(default_factory=Kept)
     user: str = ""  # who has logged in
     may_act: bool = False
     may_log_in: bool = False
     form: dict[str, str] = field(default_factory=dict)  # what the form is filled with
     refusal: Refusal | None = None  # of the action that was just asked for
 
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.store)
+
     def site(self) -> Site:
         """The site that was asked for. Raises `Refusal`."""
-        if (site := self.store.site(self.name)) is None:
+        if (site := self.scope.site(self.name)) is None:
             raise Refusal(404, f"There is no site “{self.name}”.")
         return site
 
@@ -90,6 +97,13 @@ class Visit:
             raise Refusal(400, f"“{key}” must be one of {', '.join(choices)}, not “{text}”.")
         return text
 
+    def day(self, key: str) -> date | None:
+        """A parameter that is a date, or nothing."""
+        try:
+            return date.fromisoformat(text) if (text := self.given(key)) else None
+        except ValueError:
+            raise Refusal(400, f"“{key}” must look like {self.now.date()}, not “{text}”.") from None
+
     def link(self, folder: str = "", name: str | None = None) -> str:
         """A relative link, which also holds behind a proxy that adds a prefix."""
         root = "../" * (self.url.raw_path.count("/") - 1) or "./"
@@ -110,6 +124,19 @@ class Visit:
         url = self.url.without_query_params(paged).update_query({key: value})
         return f"?{url.raw_query_string}#{paged}"
 
+    def settings(self) -> list[tuple[str, str]]:
+        """The parameters that go on holding when another date is chosen."""
+        return [(key, self.given(key)) for key in _SETTINGS if self.given(key)]
+
+    def changed(self, **changes: str | None) -> str:
+        """A link to the top of this page, with other settings or another date."""
+        kept = dict(self.settings(), date=self.given("date")) | changes
+        return f"?{urlencode({key: value for key, value in kept.items() if value})}"
+
+    def at(self, date: str | None) -> str:
+        """A link to this page for another period, or for the present."""
+        return self.changed(date=date)
+
     def varied(self, key: str, value: object) -> str:
         """A link to this page with one parameter changed, and to the part that it governs."""
         return f"?{self.url.update_query({key: str(value)}).raw_query_string}#{key}"
@@ -127,21 +154,20 @@ class Visit:
             next=self.varied(key, number + 1) if len(items) > size else None,
         )
 
-    def calendar(self, shown: date, first: date, last: date, step: int) -> Calendar:
-        """For a page that shows `step` days, up to `shown`."""
-        earlier, later = (shown + timedelta(days) for days in (-step, step))
-        return Calendar(
-            shown,
-            first,
-            last,
-            self.varied("date", earlier) if earlier >= first else None,
-            self.varied("date", later) if shown < last else None,
-        )
+    def paged(self, key: str, size: int, items: Sequence[T]) -> Page[T]:
+        """The same of a list that is at hand."""
+        return self.page(key, size, lambda offset, limit: items[offset : offset + limit])
 
-    def date(self, first: date, last: date) -> date:
-        """The date that was asked for, kept from `first` to `last`; else the last."""
-        text = self.url.query.get("date")
+    def calendar(self, stored: tuple[date, date] | None) -> Calendar:
+        """The period that was asked for, among the stored days from the first to the last."""
+        first, last = stored or (self.now.date(), self.now.date())
+        text = self.given("date")
         try:
-            return last if text is None else min(max(date.fromisoformat(text), first), last)
+            return Calendar(first, last, Period.named(text) if text else None)
         except ValueError:
-            raise Refusal(400, f"“date” must look like {last}, not “{text}”.") from None
+            like = f"{last}, {last:%Y-%m} or {last.year}"
+            raise Refusal(400, f"“date” must look like {like}, not “{text}”.") from None
+
+    def ranking(self) -> str:
+        """What a table of totals is ordered by."""
+        return self.choice("sort", RANKINGS) or "lost"

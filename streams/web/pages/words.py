@@ -67,9 +67,15 @@ def figure(value: float | None) -> str:
     return number(value) if value is None or abs(value) >= 100 else f"{value:.3g}"
 
 
-def reason(held_by: str) -> str:
-    """Why the gate holds an incident back."""
-    return _REASONS.get(held_by) or f"{name_of(held_by)} explains it."
+def reason(incident: Incident) -> str:
+    """Why an incident was not announced."""
+    if held_by := incident.suppressed_by:
+        return _REASONS.get(held_by) or f"{name_of(held_by)} explains it."
+    if incident.kind in CONDITIONS:
+        return "It is no fault, so there is nothing to repair."
+    if incident.ended_at:
+        return "It ended before pvwatch was sure that it needed attention."
+    return "pvwatch is not yet sure that it needs attention."
 
 
 def excuse(state: str) -> str:

@@ -7,21 +7,48 @@ function edited(field) {
     : field.value !== field.defaultValue;
 }
 
-function busy() {
-  return document.hidden || document.activeElement.matches("main :is(input, textarea, select, :focus-visible)")
-    || !getSelection().isCollapsed || document.getElementById("refusal")
-    || [...document.querySelectorAll("main :is(input, textarea, select)")].some(edited);
+// A renewal would take away a selection, a chart's values, a refusal or the keyboard's place.
+function isBeingRead() {
+  return !getSelection().isCollapsed || document.querySelector("#refusal, [data-shown]")
+    || document.activeElement.matches("main :focus-visible:not(form *)");
+}
+
+function formsInUse() {
+  return [...document.querySelectorAll("main :is(form[id], details[id])")].filter((form) =>
+    form.open || form.contains(document.activeElement)
+    || [...form.querySelectorAll("input, textarea, select")].some(edited));
+}
+
+// Gives `old` the content of `fresh`, around the forms that must stay as they are.
+function renew(old, fresh, forms) {
+  if (forms.includes(old)) return;
+  const kept = new Map();
+  for (const form of forms) {
+    const own = [...old.children].find((child) => child.contains(form));
+    const twin = [...fresh.children].find((child) => child.contains(fresh.querySelector(`#${form.id}`)));
+    if (own && twin) kept.set(twin, own);
+  }
+  for (const child of [...old.childNodes]) if (![...kept.values()].includes(child)) child.remove();
+  let next = old.firstChild;
+  for (const child of [...fresh.childNodes]) {
+    if (kept.has(child)) {
+      renew(kept.get(child), child, forms);
+      next = kept.get(child).nextSibling;
+    } else {
+      old.insertBefore(child, next);
+    }
+  }
 }
 
 async function refresh() {
   const offline = document.getElementById("offline");
   try {
-    if (busy()) return;
+    if (document.hidden) return;
     const response = await fetch(location.href, { signal: AbortSignal.timeout(3 * PERIOD_MS) });
     if (response.status >= 500 || response.status === 401) throw new Error(response.statusText);
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
-    if (!busy()) {
-      document.querySelector("main").replaceChildren(...fresh.querySelector("main").childNodes);
+    if (!isBeingRead()) {
+      renew(document.querySelector("main"), fresh.querySelector("main"), formsInUse());
       document.title = fresh.title;
     }
     offline.hidden = true;

@@ -23,6 +23,7 @@ _TABS: Final[dict[State, str]] = {
     "held": "Held back",
     "closed": "Dismissed or accepted",
     "ended": "Ended",
+    "unannounced": "Ended with no alert",
 }
 
 
@@ -37,7 +38,10 @@ def fleet(visit: Visit) -> Context | Download:
     if table == "sites":
         return sheets.sites(store.overview(limit=store.totals().sites, search=search))
     firing = work.jobs(store, "open", **filters)
-    jobs = work.among(firing, state) if state in _FIRING else work.jobs(store, state, **filters)
+    if state in work.OVER:
+        jobs = work.ended(store, state, visit.day("from"), visit.day("to"), **filters)
+    else:
+        jobs = work.among(firing, state) if state in _FIRING else work.jobs(store, state, **filters)
     if table == "work":
         return sheets.incidents("work", jobs)
 
@@ -50,11 +54,13 @@ def fleet(visit: Visit) -> Context | Download:
     return {
         "search": search,
         "state": state,
+        "over": state in work.OVER,
+        "cut_off": state in work.OVER and len(jobs) == work.MOST_ENDED,
         "filters": filters,
         "kinds": get_args(Kind),
         "labels": _labels(jobs),
         "tabs": [(tab, name, counts.get(tab)) for tab, name in _TABS.items()],
-        "jobs": visit.page("alerts", 15, lambda offset, limit: jobs[offset : offset + limit]),
+        "jobs": visit.paged("alerts", 15, jobs),
         "stake": _stake(firing),
         "loudest": next(
             (s for s in get_args(Severity) if any(j.incident.severity == s for j in firing)), ""

@@ -1,27 +1,46 @@
-"""A site's page."""
+"""A site's page: its present, or a day, a month or a year."""
 
-from collections import Counter
-from collections.abc import Iterable
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Final, get_args
 
-from detectors.results import Day, Severity
-from streams.formats import local_date
+from msgspec.structs import replace
+
+from detectors.fleet import Site
+from detectors.results import Severity, SiteStatus
 from streams.sources.weather.sensor import weather_sensor
 from streams.store import work
+from streams.web import totals
 from streams.web.pages import charts, sheets
+from streams.web.pages.calendar import Period
 from streams.web.pages.series import read_series
+from streams.web.pages.views.period import course, events, lately, steps_of
 from streams.web.pages.visit import Context, Download, Visit
 from streams.web.pages.words import is_simulated
 
-_DAY: Final = timedelta(days=1)
-_MONTH: Final = timedelta(days=29)  # from the first to the last of thirty days
+_LEVELS: Final = {"inverter": "Inverters", "mppt": "MPPTs"}
 
 
 def site(visit: Visit) -> Context | Download:
-    store = visit.store
     site = visit.site()
-    status = visit.status(site)
+    status, calendar = visit.status(site), visit.calendar(visit.store.dates(site.id))
+    if calendar.asked:
+        shown = _period(visit, site, calendar.shown)
+    else:
+        shown = _present(visit, site, status, calendar.last)
+    if isinstance(shown, Download):
+        return shown
+    return shown | {
+        "site": site,
+        "simulated": is_simulated(site),
+        "open_meteo": weather_sensor(site),
+        "status": status,
+        "whole": status.units[0] if status.units else None,
+        "calendar": calendar,
+    }
+
+
+def _present(visit: Visit, site: Site, status: SiteStatus, today: date) -> Context | Download:
+    store = visit.store
     match visit.choice("download", ("days", "incidents", "units")):
         case "days":
             return sheets.days(store.stream_days(site.id, unit=""))
@@ -30,29 +49,15 @@ def site(visit: Visit) -> Context | Download:
             return sheets.incidents("incidents", work.priced(store, found))
         case "units":
             return sheets.units(status)
-    today = local_date(status.time or visit.now, site)
-    first, last = store.dates(site.id) or (today, today)
-    shown = visit.date(first, last)
-    series = read_series(store, site, [], shown - 2 * _DAY, shown)
-    days = store.days(site.id, unit="", first=shown - _MONTH, last=shown)
+    series = read_series(store, site, [], today - timedelta(2), today)
     current = store.incidents(site.id, open=True, order="costliest")
     current.sort(key=lambda found: (not found.is_firing, get_args(Severity).index(found.severity)))
     alerts = [incident for incident in reversed(current) if incident.is_firing]
-    flagged = {unit: alert for alert in alerts for unit in alert.units or [alert.unit]}
-    units = status.units[1:]
-    return {
-        "site": site,
-        "simulated": is_simulated(site),
-        "open_meteo": weather_sensor(site),
-        "status": status,
-        "whole": status.units[0] if status.units else None,
-        "current": visit.page("open", 10, lambda offset, limit: current[offset : offset + limit]),
+    return lately(visit, site, "", today, 30) | {
+        "current": visit.paged("open", 10, current),
         "power": charts.power(series, "AC power"),
-        "calendar": visit.calendar(shown, first, last, step=3),
-        "daily": charts.daily(days, shown - _MONTH, shown, "Energy by day"),
-        "losses": losses(days),
-        "units": visit.page("units", 100, lambda offset, limit: units[offset : offset + limit]),
-        "flagged": flagged,
+        "units": visit.paged("units", 100, status.units[1:]),
+        "flagged": {unit: alert for alert in alerts for unit in alert.units or [alert.unit]},
         "past": visit.page(
             "past",
             10,
@@ -63,9 +68,33 @@ def site(visit: Visit) -> Context | Download:
     }
 
 
-def losses(days: Iterable[Day]) -> list[tuple[str, float]]:
-    """Lost energy by cause, the largest first."""
-    totals = Counter[str]()
-    for day in days:
-        totals.update(day.lost_wh)
-    return list(totals.most_common())
+def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
+    store, (first, last, length) = visit.store, period
+    whole, *parts = totals.of_units(store, site, first, last)
+    meters = {f"{meter.id}.meter" for meter in site.meters}
+    units = totals.worst_first((line for line in parts if line.key not in meters), visit.ranking())
+    steps = steps_of(visit, [site], period)
+    match visit.choice("download", ("steps", "units")):
+        case "steps":
+            return sheets.totals(f"totals-{period.key}", period.step, steps)
+        case "units":
+            return sheets.totals(f"units-{period.key}", "unit", units)
+    by_level = {
+        "inverter": [line for line in units if "." not in line.key],
+        "mppt": [line for line in units if "." in line.key],
+    }
+    # A level with one unit has nothing to rank.
+    levels = {level: name for level, name in _LEVELS.items() if len(by_level[level]) > 1}
+    level = visit.choice("level", _LEVELS)
+    level = level if level in levels else next(iter(levels), "inverter")
+    series = read_series(store, site, [], first, last) if length == "day" else None
+    return {
+        **course(steps, period),
+        **events(visit, site, period),
+        "totals": whole.totals,
+        "power": series and charts.power(series, "AC power"),
+        "levels": levels,
+        "level": level,
+        "ranked": visit.paged("rank", 50, by_level[level]),
+        "unit_columns": replace(whole.totals, budget_wh=None),
+    }

@@ -6,17 +6,19 @@ from typing import Final
 
 from detectors.fleet import Site
 from detectors.results import SiteStatus, UnitStatus
-from streams.formats import local_date, number, quantity
+from streams.formats import number, quantity
 from streams.sources.weather.sensor import weather_sensor
-from streams.store import work
+from streams.store import periods, work
 from streams.web.pages import charts, sheets
+from streams.web.pages.calendar import Calendar
 from streams.web.pages.peers import peers_of
+from streams.web.pages.plot import Plot
 from streams.web.pages.series import read_series
-from streams.web.pages.views.site import losses
+from streams.web.pages.views.period import course, events, lately, steps_of
 from streams.web.pages.visit import Context, Download, Refusal, Visit
 from streams.web.pages.words import is_simulated
 
-_MONTHS: Final = timedelta(days=119)
+_LATEST_DAYS: Final = 120
 _HEAT_DAYS: Final = (7, 60)  # at least and at most
 _HEAT_UNIT_DAYS: Final = 6000  # a record holds all of a site's units, so a large site gets fewer
 
@@ -24,32 +26,35 @@ _HEAT_UNIT_DAYS: Final = 6000  # a record holds all of a site's units, so a larg
 def unit(visit: Visit) -> Context | Download:
     store, name = visit.store, visit.unit
     site = visit.site()
-    status = visit.status(site)
-    today = local_date(status.time or visit.now, site)
-    first, last = store.dates(site.id) or (today, today)
-    # One that has left the fleet file still has its past.
-    if name not in site.unit_names() and not store.days(site.id, unit=name, limit=1):
+    if not visit.scope.has_unit(site, name):
         raise Refusal(404, f"“{site.id}” has no inverter or MPPT “{name}”.")
-    shown, peers = visit.date(first, last), peers_of(status, [name])
-    match visit.choice("download", ("days", "incidents", "power")):
+    status, calendar = visit.status(site), visit.calendar(store.dates(site.id))
+    period, day, peers = calendar.shown, calendar.until, peers_of(status, [name])
+    series = read_series(store, site, [name], day, day, peers)
+    steps = steps_of(visit, [site], period, name)
+    match visit.choice("download", ("days", "incidents", "power", "steps")):
         case "days":
             return sheets.days(store.stream_days(site.id, unit=name))
         case "incidents":
             found = store.incidents_on(site.id, [name])
             return sheets.incidents("incidents", work.priced(store, found))
         case "power":
-            return sheets.series(site, name, read_series(store, site, [name], shown, shown, peers))
+            return sheets.series(site, name, series)
+        case "steps":
+            return sheets.totals(f"totals-{period.key}", period.step, steps)
 
-    side = "DC" if "." in name else "AC"
-    series = read_series(store, site, [name], shown, shown, peers)
-    days = store.days(site.id, unit=name, first=shown - _MONTHS, last=shown)
-    span = min(max(_HEAT_UNIT_DAYS // max(len(status.units), 1), _HEAT_DAYS[0]), _HEAT_DAYS[1])
-    weeks = read_series(store, site, [name], max(shown - timedelta(span - 1), first), shown)
-    found = store.incidents_on(site.id, [name])
-    found.sort(key=lambda incident: (not incident.is_firing, incident.ended_at is not None))
+    if calendar.asked:
+        shown = course(steps, period) | events(visit, site, period, name)
+        shown["totals"] = periods.of_unit(store, site, name, period.first, period.last)
+    else:
+        found = store.incidents_on(site.id, [name])
+        found.sort(key=lambda incident: (not incident.is_firing, incident.ended_at is not None))
+        shown = lately(visit, site, name, day, _LATEST_DAYS)
+        shown["incidents"] = visit.paged("past", 10, found)
+    side, one_day = "DC" if "." in name else "AC", period.length == "day"
     now = next((each for each in status.units if each.unit == name), None)
     shade = next((each for each in store.shade_maps(site.id, name)), None)
-    return {
+    return shown | {
         "site": site,
         "simulated": is_simulated(site),
         "open_meteo": weather_sensor(site),
@@ -58,16 +63,25 @@ def unit(visit: Visit) -> Context | Download:
         "now": now,
         "inputs": [each for each in site.unit_names() if each.startswith(f"{name}.")],
         "peers": list(peers),
-        "calendar": visit.calendar(shown, first, last, step=1),
-        "power": charts.power(series, f"{side} power on {shown.day} {shown:%b %Y}"),
-        "voltage": charts.voltage(series, f"{side} voltage", name),
-        "daily": charts.daily(days, shown - _MONTHS, shown, "Energy by day"),
-        "losses": losses(days),
-        "heat": charts.heat_map(weeks, "Power by date and time of day"),
-        "shade": shade and shade.cells and charts.sun_map(shade, site, shown),
+        "calendar": calendar,
+        "power": one_day and charts.power(series, f"{side} power"),
+        "voltage": one_day and charts.voltage(series, f"{side} voltage", name),
+        "heat": _heat_map(visit, site, status, calendar),
+        "shade": shade and shade.cells and charts.sun_map(shade, site, day),
         "learned": list(_learned(site, status, now)) if now else [],
-        "incidents": visit.page("past", 10, lambda offset, limit: found[offset : offset + limit]),
     }
+
+
+def _heat_map(visit: Visit, site: Site, status: SiteStatus, calendar: Calendar) -> Plot | None:
+    """Of a month, or of the weeks that end with a day."""
+    first, _, length = calendar.shown
+    if length == "year":
+        return None
+    span = min(max(_HEAT_UNIT_DAYS // max(len(status.units), 1), _HEAT_DAYS[0]), _HEAT_DAYS[1])
+    since = max(calendar.until - timedelta(span - 1), calendar.first)
+    since = max(since, first) if length == "month" else since
+    weeks = read_series(visit.store, site, [visit.unit], since, calendar.until)
+    return charts.heat_map(weeks, "Power by date and time of day")
 
 
 def _learned(site: Site, status: SiteStatus, now: UnitStatus) -> Iterator[tuple[str, str]]:

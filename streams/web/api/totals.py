@@ -1,0 +1,60 @@
+"""The routes that sum the ledger over a period."""
+
+import asyncio
+from datetime import date
+from typing import Final
+
+from aiohttp import web
+
+from streams.errors import InputError
+from streams.store import Store, StoreError, periods, portfolio
+from streams.web import totals
+from streams.web.access import Denied
+from streams.web.api.asking import MAX_LIMIT, allow, page, period
+from streams.web.scope import Scope
+from streams.web.totals import Line
+
+MOST_STEPS: Final = 400_000  # of all sites together, which is a month of days at 10,000 sites
+_DAYS_IN: Final = {"day": 1, "month": 30}
+
+
+class Totals:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    async def totals(self, request: web.Request) -> web.Response:
+        allow(request, "from", "to", "site", "owner", "label", "unit", "by")
+        first, last = period(request)
+        if first is None or last is None:
+            raise Denied(400, "from and to are both needed, as dates like 2026-06-01")
+        try:
+            lines = await asyncio.to_thread(self._lines, request, first, last)
+        except StoreError:
+            raise
+        except InputError as error:
+            raise Denied(400, str(error)) from None
+        return await page(request, lambda limit, offset: lines[offset : offset + limit])
+
+    def _lines(self, request: web.Request, first: date, last: date) -> list[Line]:
+        store, by, unit = self._store, request.query.get("by", ""), request.query.get("unit", "")
+        ids, owners, labels = (request.query.getall(key, []) for key in ("site", "owner", "label"))
+        sites = portfolio.choose(Scope(store).sites(), ids, owners, totals.label_pairs(labels))
+        if by not in ("", "site", "owner", "unit", *_DAYS_IN) and not by.startswith(totals.LABEL):
+            raise InputError("by must be site, owner, unit, day, month, or a label like label:team")
+        if (unit or by == "unit") and len(sites) > 1:
+            raise InputError("units are summed for one site at a time, so name the site")
+        if unit and not Scope(store).has_unit(sites[0], unit):
+            raise InputError(f"the site {sites[0].id!r} has no unit {unit!r}")
+        if by in _DAYS_IN:
+            most = min(MOST_STEPS // len(sites), MAX_LIMIT)
+            if (last - first).days / _DAYS_IN[by] >= most:
+                raise InputError(f"that is over {most:,} {by}s of these sites; ask for fewer")
+            step: periods.Step = "day" if by == "day" else "month"
+            return totals.of_steps(store, sites, first, last, step, unit)
+        if unit or by == "unit":
+            lines = totals.of_units(store, sites[0], first, last)
+            return [line for line in lines if line.key == unit or not unit]
+        lines = totals.of_sites(store, sites, first, last)
+        if not by:
+            return [totals.joined(lines)]
+        return lines if by == "site" else totals.grouped(sites, lines, by)

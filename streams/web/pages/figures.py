@@ -1,0 +1,74 @@
+"""How the pages write a period's totals."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Final
+
+from streams.formats import DASH, energy, kwh, number, quantity, short_day
+from streams.store.periods import Figures
+from streams.web.pages.calendar import Period
+
+_LONGEST_WH: Final = 1e10  # More kWh do not fit into a tile on a phone.
+
+
+def total(wh: float | None) -> str:
+    """In kWh, as the tables and the reports have it."""
+    return energy(wh) if wh is not None and abs(wh) < _LONGEST_WH else quantity(wh, "Wh")
+
+
+def signed(wh: float | None) -> str:
+    """A difference in kWh."""
+    return f"+{kwh(wh)}" if wh and wh >= 50 else kwh(wh)
+
+
+def amounts(money: Mapping[str, float]) -> str:
+    """Money in each of its currencies."""
+    sums = sorted(money.items())
+    return " + ".join(number(v, 2, name) if name else f"worth {number(v, 2)}" for name, v in sums)
+
+
+def column(money: Mapping[str, float], currencies: Collection[str]) -> str:
+    """The same in a table, whose heading names the currency if there is only one."""
+    if len(currencies) > 1:
+        return amounts(money) or DASH
+    return number(next(iter(money.values()), None), 2)
+
+
+def made_note(totals: Figures) -> str:
+    notes = [amounts(totals.value)]
+    if totals.specific_yield is not None:
+        notes.insert(0, number(totals.specific_yield, 1, "kWh/kWp"))
+    if totals.days_ac_assumed:
+        notes.append(
+            f"AC is {'partly ' * (totals.days_ac_assumed < totals.days_with_energy)}assumed"
+        )
+    return " · ".join(filter(None, notes))
+
+
+def expected_note(totals: Figures) -> str:
+    if not totals.days_expected:
+        return "nothing showed the light" if totals.days else ""
+    if totals.days_expected < totals.days:
+        return f"on {totals.days_expected:,} of {totals.days:,} days"
+    return "with no loss, in this weather"
+
+
+def budget_note(totals: Figures) -> str:
+    """How far the energy is from the budget, and how much of that is the weather's doing."""
+    if (over := totals.over_budget_wh) is None:
+        return ""
+    made = f"{total(abs(over))} {'more' if over >= 0 else 'less'} made"
+    if (weather := totals.weather_wh) is None:
+        return made
+    return f"{made}; the weather {'gave' if weather >= 0 else 'took'} {total(abs(weather))}"
+
+
+def step_name(key: str) -> str:
+    """A day or a month, in a table whose page gives the year."""
+    period = Period.named(key)
+    return short_day(period.first) if period.length == "day" else f"{period.first:%b}"
+
+
+_FUNCTIONS: Final[tuple[Callable[..., str], ...]] = (
+    *(total, signed, amounts, column, made_note, expected_note, budget_note, step_name),
+)
+FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}

@@ -64,7 +64,7 @@ def test_totals_by_hand(store):
     assert barn.energy_availability == approx(125 / 140)
     assert barn.time_availability == approx(1 - 0.25 / 3)
     assert (barn.days, barn.days_expected, barn.days_with_sensor) == (3, 2, 1)
-    assert "No AC was measured on 1 of the 3 days" in barn.basis()[-1]
+    assert "measured no AC on 1 of the 3 days" in barn.basis()[-1]
     assert periods.by_site(store, [BARN], JUNE_1, JUNE_3)["barn"].weather_wh == approx(10_000)
     both = periods.together(found.values())
     assert (both.energy_wh, both.rating_w) == approx((130_000, 12_000))

@@ -25,6 +25,11 @@ _FLOWS: Final = (".p_ac", ".p_dc", ".i_dc")
 _SUMS: Final = (".energy_total", ".energy_interval")  # Their energy must be booked only once.
 
 
+def sends_only_changes(returns: float, repeats: float) -> bool:
+    """Whether a device seems to, by the counts that `Rhythm` keeps of its reports."""
+    return returns >= max(_PROOF, _OVER_REPEATS * repeats)
+
+
 class Cadence(Stateful):
     """The usual time between events."""
 
@@ -97,7 +102,7 @@ class Rhythm(Stateful):
             self.reports.note(view.now, view.interval, inverter.operation.p_norm > RUNNING)
         if view.day != self.day:
             self.day, self.returns, self.repeats = view.day, self.returns / 2, self.repeats / 2
-        seems = self.returns >= max(_PROOF, _OVER_REPEATS * self.repeats)
+        seems = sends_only_changes(self.returns, self.repeats)
         stated = inverter.spec.on_change
         inverter.traits.on_change = seems if stated is None else stated
         if inverter.traits.on_change or self.reports.usual:

@@ -98,6 +98,15 @@ def test_hourly_rows_before_frequent_ones_are_no_gaps(tmp_path):
     assert "not counted" not in outcome.said + outcome.replayed
 
 
+def test_a_row_for_each_change_leaves_no_gaps(tmp_path):
+    when = [TIMES[0] + timedelta(minutes=m) for m in range(1440) if m % 20 > 3]
+    power = {t: 4000 * SUN[t.hour * 4 + t.minute // 15] for t in when}
+    lines = [f"{t:%F %R},{watts + t.minute:.1f}" for t, watts in power.items() if watts]
+    outcome = first_run(tmp_path, {"export.csv": "\n".join(["Time,PV power (W)", *lines])})
+    assert outcome.energy_wh[DAY] == pytest.approx(1000 * sum(SUN), rel=0.04)
+    assert "not counted" not in outcome.said + outcome.replayed
+
+
 @pytest.mark.parametrize("ac", [{}, {"AC power (W)": sunny(3900)}], ids=["alone", "beside AC"])
 @pytest.mark.parametrize("name", ["MPPT{} Power (W)", "PV{} power (W)"])
 def test_each_mppt_gets_its_power(tmp_path, name, ac):

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from detectors.base.physics import STANDSTILL
 from detectors.fleet import Fleet, Site
 from detectors.fleet.channels import INVERTER_FIELDS
-from detectors.quality.rhythm import Cadence
+from detectors.quality.rhythm import Cadence, sends_only_changes
 from streams.reading import Reading
 from streams.sources.mapping import sun
 from streams.sources.mapping.sun import DAY_S, HOUR_S
@@ -51,7 +52,10 @@ class _Inverter:
     energy: float = 0.0  # Wh by the power, where its readings follow each other
     holes: float = 0.0  # Wh that the power on both sides suggests for its gaps
     reports: Cadence = field(default_factory=Cadence)  # the monitor bridges gaps that are a habit
-    bridged: float = 0.0  # Wh in those
+    bridged: float = 0.0  # Wh in those, and in the gaps of one that sends only changes
+    on_change: bool | None = None  # as the fleet file says
+    returns: float = 0.0  # as the monitor counts them
+    repeats: float = 0.0
     total: float = math.nan  # the counter
     counted_at: float = -math.inf
     step: float = math.inf
@@ -70,13 +74,17 @@ class _Inverter:
             self.beyond += watts > _MOST_W
             self.clashes += span == 0 and not math.isclose(watts, self.watts, rel_tol=0.01)
             return 0.0
+        if time // DAY_S != self.time // DAY_S:
+            self.returns, self.repeats = self.returns / 2, self.repeats / 2
         if 0 < span <= _GAP * interval:
             self.energy += (watts + self.watts) / 2 * span / HOUR_S
+            self.repeats += watts == self.watts
             if self.reports.gaps:
                 self.reports.note_gap(interval, interval)
         else:
             self.energy_then = math.nan
             if 0 < span <= _MAX_HOLE_S:
+                self.returns += watts != self.watts
                 self._take_gap(span, min(watts, self.watts), interval)
         self.time, self.watts = time, watts
         if watts > self.peak:
@@ -84,7 +92,9 @@ class _Inverter:
         return watts * (span if 0 < span < interval else interval) / HOUR_S
 
     def _take_gap(self, span: float, watts: float, interval: int) -> None:
-        covered = min(span, max(interval, self.reports.patience))
+        seems = sends_only_changes(self.returns, self.repeats)
+        holds = seems if self.on_change is None else self.on_change
+        covered = min(span, max(interval, self.reports.patience, STANDSTILL if holds else 0))
         self.bridged += watts * covered / HOUR_S
         self.holes += watts * (span - covered) / HOUR_S
         if watts:
@@ -152,6 +162,8 @@ class _Plant:
     indirect: bool = False  # a battery or the DC side has shown energy, which is not in `energy`
 
     def __post_init__(self) -> None:
+        for stated in self.site.inverters:
+            self.inverters[stated.id].on_change = stated.on_change
         self._channels = [
             (stated, self.inverters[stated.id], [f"{stated.id}.{name}" for name in _FIELDS])
             for stated in self.site.inverters

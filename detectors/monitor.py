@@ -86,6 +86,11 @@ class SiteMonitor:
         estimated, own_name = self._pipeline.hourly.estimates.channels, self._other_names.channel
         return not (estimated and values and all(own_name(name) in estimated for name in values))
 
+    def has_heard(self, values: dict[str, Any]) -> bool:
+        """Whether any of a reading's channels has had a value before."""
+        framer = self._pipeline.framer
+        return any(framer.seen[framer.slots[name]] for name in values if name in framer.slots)
+
     def meet(self, neighbours: dict[str, float]) -> bool:
         """Name the sites that this one is compared with, with their km. False if it knew them."""
         if changed := neighbours != self._pipeline.hourly.neighbours:

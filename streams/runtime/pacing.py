@@ -12,7 +12,7 @@ from detectors.results import Incident
 from streams.reading import Reading
 from streams.runtime.absence import PATIENCE_S, Absence
 from streams.runtime.clock import HISTORY_PAUSE_S, HISTORY_S, LIVE_S, Arrivals, Leap, is_fresh
-from streams.runtime.stragglers import Stragglers
+from streams.runtime.stragglers import FIRST_FILE, Stragglers, has_mixed_sources
 from streams.sources.messages import MAX_AHEAD_S
 from streams.store.uptime import Break
 
@@ -60,6 +60,13 @@ class Pacer:
     def feed(self, reading: Reading, now: float) -> None:
         """Judge a reading of the site's own that arrived `now`, or hold it for a straggler."""
         stragglers, monitor, time = self.stragglers, self.monitor, reading.time
+        if is_filed := FIRST_FILE in reading.values:
+            values = {name: value for name, value in reading.values.items() if name != FIRST_FILE}
+            reading = reading._replace(values=values)
+        is_new = monitor.newest is None and not (stragglers.count or self.arrivals.heard_at)
+        if is_new and (is_filed or has_mixed_sources(self.site)):
+            stragglers.expect_all(self.site, now)
+            self.due_at = now + HISTORY_PAUSE_S
         if not stragglers:
             self._judge(reading, now)
             return
@@ -86,11 +93,15 @@ class Pacer:
         interval, live = monitor.site.interval, self.arrivals.is_live(monitor.site.interval)
         if newest is not None and not live:
             self._follow_return(time, arrived_at, newest)
+        behind = (newest or 0) - time
+        mixed = behind > 0 and has_mixed_sources(self.site)
+        is_left_behind = mixed or behind > LIVE_S
+        is_first = is_left_behind and not monitor.has_heard(reading.values)
         monitor.feed(time, reading.values)
-        if newest and newest - time > LIVE_S and monitor.booked_late > booked_late:
+        if is_first or (is_left_behind and monitor.booked_late > booked_late):
             # Within one upload, that is only a file out of order.
-            if live or arrived_at - self.arrivals.heard_at >= HISTORY_PAUSE_S:
-                self.stragglers.note_missed(reading, self.site, arrived_at, live)
+            if live or mixed or arrived_at - self.arrivals.heard_at >= HISTORY_PAUSE_S:
+                self.stragglers.note_missed(reading, self.site, arrived_at, is_first or not live)
         elif newest is None or time > newest:
             overtaken = closed_until is not None and time <= closed_until - interval
             # A stamp that the monitor doubts is ignored, unless it is a site's first and is fresh.

@@ -1,18 +1,30 @@
 """Inverters whose readings come hours after those of the rest of their site.
 
 A frame is judged once. So if one inverter is read live and another sends a file each night, the
-readings of the first have to wait for the second, or the second would never be judged.
+readings of the first have to wait for the second, or the second would never be judged. That is
+learned from the first reading that comes too late. But a new site that begins with a file, or has a
+polled source beside another, waits for each of its inverters from the start.
 """
 
 import heapq
+import logging
 from dataclasses import dataclass, field
 from typing import Final
 
 from detectors.base.durations import HOUR
 from detectors.fleet import Site
+from detectors.fleet.sources import Sources
+from detectors.framing.framer import GRACE_FRAMES
+from streams.formats import some
 from streams.reading import Reading
 from streams.runtime.clock import HISTORY_PAUSE_S, Arrivals
 
+logger = logging.getLogger(__name__)
+
+FIRST_FILE: Final = ".first_file"
+"""A channel that is added to the first reading which a site gets from any file."""
+
+FIRST_PATIENCE_S: Final = 6 * HOUR  # for one that has never sent; a night's uploads are within this
 PATIENCE_S: Final = 26 * HOUR  # for a straggler that has stopped: a daily upload, and some more
 _MOST_HELD: Final = 10_000  # readings, which bounds the checkpoint
 
@@ -21,10 +33,12 @@ _MOST_HELD: Final = 10_000  # readings, which bounds the checkpoint
 class Straggler:
     """An inverter that has come too late to be judged, and has not been live since."""
 
-    reached: float  # its newest stamp
+    reached: float  # its newest stamp; 0 while a new site has not heard from it
     arrivals: Arrivals
     # A live site does not wait after one late upload, which may only have made up for a dead link.
     awaited: bool
+    # The devices of its newest reading. Once one of them has gone on without it, it is just silent.
+    company: frozenset[str] = frozenset()
 
 
 @dataclass(slots=True)
@@ -34,6 +48,8 @@ class Stragglers:
     by_id: dict[str, Straggler] = field(default_factory=dict)
     held: list[tuple[float, int, Reading]] = field(default_factory=list)  # a heap
     count: int = 0  # of all that have been held, which keeps those of one stamp in their order
+    newest: float = 0.0  # the stamp of any of those
+    expected_at: float = 0.0  # when a new site began to wait for all its inverters; 0 afterwards
 
     def __bool__(self) -> bool:
         return bool(self.by_id or self.held)
@@ -42,35 +58,57 @@ class Stragglers:
     def are_awaited(self) -> bool:
         return any(each.awaited for each in self.by_id.values())
 
-    def note_missed(self, reading: Reading, site: Site, now: float, site_is_live: bool) -> None:
-        """Note a reading that the site's other inverters had left far behind."""
-        inverters = {inverter.id for inverter in site.inverters}
-        if (own := _devices(reading) & inverters) != inverters:
-            for id in own - self.by_id.keys():
-                self.by_id[id] = Straggler(reading.time, Arrivals(), awaited=not site_is_live)
+    def expect_all(self, site: Site, now: float) -> None:
+        """Wait for each of a new site's inverters, as they may have different sources."""
+        self.by_id = {each.id: Straggler(0, Arrivals(), True) for each in site.inverters}
+        self.expected_at = now
+
+    def note_missed(self, reading: Reading, site: Site, now: float, awaited: bool) -> None:
+        """Note a reading that the site's other devices had left behind."""
+        devices, inverters = _devices(reading), {inverter.id for inverter in site.inverters}
+        sensors = [sensor.id for sensor in site.sensors if not sensor.estimated]
+        if not devices >= {*inverters, *sensors, *(meter.id for meter in site.meters)}:
+            for id in (devices & inverters) - self.by_id.keys():
+                self.by_id[id] = Straggler(reading.time, Arrivals(), awaited, devices)
                 self.by_id[id].arrivals.hear(reading.time, now, site.interval, overtaken=False)
 
     def hold(self, reading: Reading, site: Site, now: float) -> None:
         """Take any reading of the site's devices, to be given out by `release`."""
-        for id in _devices(reading) & self.by_id.keys():
-            each = self.by_id[id]
-            if reading.time > each.reached:
+        devices, self.newest = _devices(reading), max(self.newest, min(reading.time, now))
+        keeps_up = self.newest - reading.time <= GRACE_FRAMES * site.interval
+        for id, each in list(self.by_id.items()):
+            if reading.time > each.reached and (id in devices or devices & each.company):
+                each.company = devices if id in devices else each.company
                 each.awaited |= now - each.arrivals.heard_at >= HISTORY_PAUSE_S
                 each.reached = reading.time
                 each.arrivals.hear(reading.time, now, site.interval, overtaken=False)
-                if each.arrivals.is_live(site.interval):
+                if keeps_up and each.arrivals.is_live(site.interval):
                     del self.by_id[id]
+        if self.expected_at and not self._unheard():
+            self.expected_at = 0.0
+            if keeps_up and not has_mixed_sources(site):  # They have come in one upload.
+                self.by_id.clear()
         self.count += 1
         heapq.heappush(self.held, (reading.time, self.count, reading))
 
     def give_up(self, site: Site, since: float, now: float) -> None:
         """Forget those that have stopped or been removed. Nobody listened before `since`."""
+        if self.expected_at:
+            if now - max(self.expected_at, since) >= FIRST_PATIENCE_S:
+                self.by_id, self.expected_at = {}, 0.0
+            else:
+                unheard = some(self._unheard())
+                logger.info("site %r waits for the first reading of %s", site.id, unheard)
+            return
         self.by_id = {
             each.id: straggler
             for each in site.inverters
             if (straggler := self.by_id.get(each.id))
             and now - max(straggler.arrivals.heard_at, since) < PATIENCE_S
         }
+
+    def _unheard(self) -> list[str]:
+        return [id for id, each in self.by_id.items() if not each.reached]
 
     def release(self) -> list[Reading]:
         """The readings that need wait no longer, by time."""
@@ -81,5 +119,12 @@ class Stragglers:
         return released
 
 
-def _devices(reading: Reading) -> set[str]:
-    return {channel.partition(".")[0] for channel in reading.values}
+def has_mixed_sources(site: Site) -> bool:
+    """Whether a service, which is always somewhat late, is one of several that the site names."""
+    sources = site.sources or Sources()
+    live = sources.mqtt or sources.sunspec or sources.telegraf
+    return len(sources.polled) > (0 if live else 1)
+
+
+def _devices(reading: Reading) -> frozenset[str]:
+    return frozenset(channel.partition(".")[0] for channel in reading.values)

@@ -8,6 +8,7 @@ few, which the monitor ignores.
 import asyncio
 import heapq
 import logging
+import math
 import struct
 import tempfile
 import time
@@ -28,6 +29,7 @@ from streams.formats import plural
 from streams.reading import Reading
 from streams.runtime.inbox.coverage import Coverage
 from streams.runtime.runner import Runner
+from streams.runtime.stragglers import FIRST_FILE
 from streams.sources.file_stream import NoReadings, read_files
 from streams.sources.files import dates
 from streams.sources.mapping.passes import AmbiguousDates
@@ -150,9 +152,10 @@ class _Batch:
         for row, upload in heapq.merge(*runs, key=lambda item: item[0].time):
             coverage = self._coverage[row.site]
             if (reading := coverage.lacking(row)).values:
+                mark = {FIRST_FILE: 1} if coverage.newest == -math.inf else {}
                 coverage.add(reading)
                 upload.accepted += 1
-                yield reading
+                yield reading._replace(values=reading.values | mark)
             else:
                 upload.known += 1
 

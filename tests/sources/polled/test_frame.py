@@ -155,7 +155,7 @@ class TestFrame(Contract):
             midnight + h * HOUR: share for h, share in [(9, 0.5), (10, 1.1), (11, 0)]
         }
         await rig.clock.sleep(11 * HOUR + 30 * MINUTE)
-        service.uploaded = dict.fromkeys(["A0", "B"], midnight + 18 * HOUR + 15 * MINUTE)
+        service.uploaded = dict.fromkeys(["A0", "B"], midnight + 18 * HOUR + 30 * MINUTE)
         await site.run(9 * HOUR)
         service.at_first.clear()
         rig.kill_after_logging = True

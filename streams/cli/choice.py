@@ -1,17 +1,19 @@
 """The options that choose sites and days, for the commands that report on them."""
 
 from collections.abc import Callable
-from datetime import date, datetime
-from typing import Any, Final, TypeVar
+from datetime import date, datetime, timedelta
+from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 import click
 
 from streams.errors import InputError
 
+if TYPE_CHECKING:
+    from streams.store import Store
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 DATE: Final = click.DateTime(["%Y-%m-%d"])
-MONTH: Final = click.DateTime(["%Y-%m"])
 
 
 def _pairs(
@@ -53,10 +55,26 @@ sites: Final = _all_of(
         help="Only the sites with this label. May be repeated.",
     ),
 )
+month: Final = click.option(
+    "--month",
+    type=click.DateTime(["%Y-%m"]),
+    metavar="YYYY-MM",
+    help="[default: the latest month that the readings have finished]",
+)
 dates: Final = _all_of(
     click.option("--from", "first", type=DATE, metavar="DATE", help="First local day, YYYY-MM-DD."),
     click.option("--to", "last", type=DATE, metavar="DATE", help="Last local day, included."),
 )
+
+
+def latest_month(store: "Store") -> date:
+    """The first date of the latest month that has ended, both by the store and by the calendar."""
+    from streams.store import totals
+
+    if (stored := totals.dates(store)) is None:
+        raise InputError(f"{store.name}: nothing has been recorded yet")
+    following = min(stored[1] + timedelta(1), datetime.now().astimezone().date())
+    return max(following.replace(day=1) - timedelta(1), stored[0]).replace(day=1)
 
 
 def days(

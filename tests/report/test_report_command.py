@@ -207,7 +207,7 @@ def test_sites_are_chosen_by_repeated_ids_or_by_owner_and_agree_with_the_portfol
     assert "Stops were not timed, so" in text(page)
     assert "no owner 'kimm'; did you mean 'kim'" in report(tmp_path, "--owner", "kimm")[0].output
 
-    table = CliRunner().invoke(main, ["portfolio", str(tmp_path), "--month", "2025-06"]).output
+    table = CliRunner().invoke(main, ["portfolio", str(tmp_path), "--csv", "-"]).output
     row, *others = csv.DictReader(table.splitlines())
     assert (row["time_availability"], row["budget_wh"], len(others)) == ("0.5", "200000", 2)
     assert float(row["energy_wh"]) == pytest.approx(found["a"]["measured_wh"], abs=0.1)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -12,7 +12,7 @@ import yaml
 from detectors.fleet import Array, Fleet, Inverter, Meter, Site, Surface, typed_yaml
 from detectors.fleet.source_checks import check_files, check_sources
 from detectors.fleet.text import OR_WESTERN, is_garbled, marked_encoding, suggest
-from detectors.fleet.typed_yaml import Mistake, Place
+from detectors.fleet.typed_yaml import Mistake, Place, T
 from detectors.fleet.zones import check_zone
 
 _DAY_S = 86_400
@@ -49,6 +49,13 @@ def parse_fleet(content: bytes | str, name: str = "fleet file") -> Fleet:
     >>> fleet.sites[0].inverters[0].pdc0
     9800.0
     """
+    return parse_typed(content, name, Fleet, _check, "a list of `sites`")
+
+
+def parse_typed(
+    content: bytes | str, name: str, into: type[T], check: Callable[[T], None], needs: str
+) -> T:
+    """Read any file that is written as a fleet file is. `check` raises a `Mistake`."""
     text = content if isinstance(content, str) else _decode(content, name)
     text = unicodedata.normalize("NFC", text)
     for odd, plain in _ODD_SPACES.items():
@@ -58,15 +65,15 @@ def parse_fleet(content: bytes | str, name: str = "fleet file") -> Fleet:
     except yaml.YAMLError as error:
         raise FleetError(_syntax_message(error, text, name)) from None
     if document is None:
-        raise FleetError(f"{name} is empty; it needs a list of `sites`")
+        raise FleetError(f"{name} is empty; it needs {needs}")
     try:
-        fleet = typed_yaml.convert(document, Fleet)
-        _check(fleet)
+        parsed = typed_yaml.convert(document, into)
+        check(parsed)
     except Mistake as mistake:
         line = typed_yaml.locate(text, mistake.place)
         place = _describe(document, mistake.place)
         raise FleetError(f"{name}, line {line}{place}: {mistake}") from None
-    return fleet
+    return parsed
 
 
 def _decode(content: bytes, name: str) -> str:

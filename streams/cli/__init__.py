@@ -17,7 +17,8 @@ COMMANDS: Final = {
     "passwd": "Add a login to a file of users.",
     "export": "Write a data folder's incidents.jsonl and daily.csv.",
     "report": "Write the performance report.",
-    "portfolio": "Write the table of the sites' totals over a period.",
+    "portfolio": "Print the sites' totals and the worst sites, also as CSV.",
+    "owner-reports": "Write or send a month's report for each owner.",
     "iv": "Judge I-V curves from a tracer.",
     "infrared": "Judge the temperatures of an infrared survey.",
 }
@@ -30,7 +31,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"streams.cli.{cmd_name}").command
+        module = f"streams.cli.{cmd_name.replace('-', '_')}"
+        command: click.Command = importlib.import_module(module).command
         command.name = cmd_name
         return command
 

@@ -47,6 +47,13 @@ store: Final = click.option(
     callback=_check_store,
     help="A shared store, postgresql://USER@HOST/DATABASE, in place of the data folder's.",
 )
+smtp: Final = click.option(
+    "--smtp",
+    metavar="URL",
+    envvar="PVWATCH_SMTP",
+    show_envvar=True,
+    help="The mail server for the owners' reports, as smtps://USER:PASSWORD@HOST.",
+)
 
 
 def collect_seldom() -> None:

@@ -89,6 +89,13 @@ logger = logging.getLogger(__name__)
     help="In the time zone that most sites have.",
 )
 @click.option(
+    "--owner-reports",
+    metavar="FILE",
+    type=options.FILE,
+    help="Mail each owner in this contacts file a monthly report, through --smtp.",
+)
+@options.smtp
+@click.option(
     "--keep-records",
     metavar="DAYS",
     type=click.IntRange(1),
@@ -127,6 +134,8 @@ def command(
     metrics_detail: "Detail",
     digest: "Period | None",
     digest_at: datetime,
+    owner_reports: Path | None,
+    smtp: str | None,
     keep_records: int | None,
     users: Path | None,
     private: bool,
@@ -147,6 +156,8 @@ def command(
         )
     if digest and not notify:
         raise click.UsageError("--digest needs --notify, to be sent through")
+    if owner_reports and not smtp:
+        raise click.UsageError("--owner-reports needs --smtp, to be sent through")
     if inbox_keep and not inbox:
         raise click.UsageError("--inbox-keep needs --inbox")
     if trusted_proxy and not user_header:
@@ -185,6 +196,12 @@ def command(
             digest, digest_at.time(), usual_zone(fleet.sites), notifiers, base_url
         )
         chores.append(lambda r: schedule.run(r.store, r.ready, r.health.troubles))
+    if owner_reports and smtp:
+        from streams.owners.mail import MailServer
+        from streams.owners.sending import Mailer, Schedule
+
+        monthly = Schedule(owner_reports, Mailer(MailServer(smtp)), usual_zone(fleet.sites))
+        chores.append(lambda r: monthly.run(r.store, r.ready, r.health.troubles))
     if inbox:
         chores.append(Inbox(inbox, data, inbox_keep).run)
     if keep_records:

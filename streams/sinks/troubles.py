@@ -7,7 +7,7 @@ from typing import Final, Literal, NamedTuple
 Kind = Literal[
     "intake", "store", "broker", "behind", "delivery", "monitor", "clock",
     "reload", "topics", "source", "unconnected", "heartbeat", "weather", "region", "inbox",
-    "silent", "polling",
+    "silent", "polling", "reports",
 ]  # fmt: skip
 
 
@@ -39,6 +39,7 @@ RULES: Final[dict[Kind, Rule]] = {
     "inbox": Rule("pvwatch cannot take a file from its inbox", 120),  # its upload may yet go on
     "silent": Rule("Many sites have fallen silent together", 0),
     "polling": Rule("pvwatch cannot fetch readings from a service", 1800),
+    "reports": Rule("pvwatch cannot send the owners their reports", 1800),  # after two more tries
 }
 RELAPSE_S: Final = 30  # a trouble that is back so soon, as a full disk's is, has never ended
 _LISTED: Final = 3  # causes; the log has them all

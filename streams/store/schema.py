@@ -124,6 +124,16 @@ digests = Table(
     Column("unsent", Text),  # JSON: the parts that some recipient still lacks
 )
 
+mailings = Table(
+    "mailings",  # the owners' monthly reports
+    metadata,
+    Column("month", Date, primary_key=True),  # its first day
+    Column("owner", Text, primary_key=True),
+    Column("since", BigInteger, nullable=False),  # when it was first found to be due
+    Column("claimed_at", BigInteger, nullable=False),  # by a worker that is still at it, or 0
+    Column("sent_at", BigInteger),
+)
+
 days = Table(
     "days",
     metadata,

@@ -26,6 +26,14 @@ def upgrade(op: Operations) -> None:
     )
     op.create_index("tellings_by_time", "tellings", ["at"])
     op.create_table(
+        "mailings",
+        sa.Column("month", sa.Date, primary_key=True),
+        sa.Column("owner", sa.Text, primary_key=True),
+        sa.Column("since", sa.BigInteger, nullable=False),
+        sa.Column("claimed_at", sa.BigInteger, nullable=False),
+        sa.Column("sent_at", sa.BigInteger),
+    )
+    op.create_table(
         "taken_files",
         sa.Column("inbox", sa.Text, primary_key=True),
         sa.Column("name", sa.Text, primary_key=True),

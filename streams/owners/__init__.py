@@ -1,0 +1,1 @@
+"""The monthly report for the people who own the sites, and its way to them by e-mail."""

@@ -25,7 +25,10 @@ def day_of(site: Site, stamp: float) -> tuple[int, int]:
 
 def is_total(site: Site, values: dict[str, Any]) -> bool:
     """Whether a reading has a daily total, and is not the weather or the neighbours' reply."""
-    return site.daily_totals and any(_energy(values, each.id) >= 0 for each in site.inverters)
+    return site.daily_totals and any(
+        _energy(values, each.id) >= 0 or _amount(values, f"{each.id}.energy_total") > 0
+        for each in site.inverters
+    )
 
 
 def is_unfinished(site: Site, stamp: float, now: float) -> bool:
@@ -51,24 +54,36 @@ def _shape(site: Site, stamp: float) -> dict[int, float]:
 class Totals(Stateful):
     """Gathers a day's totals, which may come one inverter at a time."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("start", "energies")
+    KEPT: ClassVar[tuple[str, ...]] = ("start", "energies", "counters")
 
     def __init__(self, site: Site) -> None:
         self.site = site
         self.start = 0  # of the latest day
         self.energies: dict[str, float] = {}  # its Wh by inverter, until they are spread
+        self.counters: dict[str, tuple[int, float]] = {}  # by channel: the latest date, and its Wh
 
     def add(self, stamp: int, values: dict[str, Any]) -> Hours:
         """Take a reading, and give the hours of the days that it completes."""
-        today = self.site.on(datetime.fromtimestamp(stamp, ZoneInfo(self.site.timezone)).date())
-        found = {each.id: _energy(values, each.id) for each in today.inverters}
-        energies = {id: wh for id, wh in found.items() if wh >= 0}
-        if not energies or stamp <= 0:
+        if stamp <= 0 or not is_total(self.site, values):
+            return []
+        day = datetime.fromtimestamp(stamp, ZoneInfo(self.site.timezone)).date()
+        inverters = self.site.on(day).inverters
+        found = {each.id: self._made(each.id, day.toordinal(), values) for each in inverters}
+        if not (energies := {id: wh for id, wh in found.items() if wh >= 0}):
             return []
         start, _ = day_of(self.site, stamp)
         hours = self.flush() if start != self.start else []
         self.start, self.energies = start, energies | self.energies
         return hours + (self.flush() if self.energies.keys() >= found.keys() else [])
+
+    def _made(self, inverter: str, date: int, values: dict[str, Any]) -> float:
+        """The day's Wh, or a negative number. A counter must have been read the day before."""
+        channel, stated = f"{inverter}.energy_total", _energy(values, inverter)
+        total, (read_on, before) = _amount(values, channel), self.counters.get(channel, (0, 0.0))
+        if total <= 0 or date <= read_on:  # A portal shows 0 for a counter that it has not read.
+            return stated
+        self.counters[channel] = date, total
+        return total - before if stated < 0 and date == read_on + 1 else stated
 
     def flush(self) -> Hours:
         """The hours of the day that still waits for some of its inverters."""
@@ -82,8 +97,12 @@ class Totals(Stateful):
 
 def _energy(values: dict[str, Any], inverter: str) -> float:
     """The day's Wh, or a negative number. A power is the mean of all 24 hours."""
-    for field, hours in ("energy_interval", 1), ("p_ac", DAY // HOUR):
-        value = values.get(f"{inverter}.{field}")
-        if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e12:
-            return float(value) * hours
+    energy = _amount(values, f"{inverter}.energy_interval")
+    return energy if energy >= 0 else _amount(values, f"{inverter}.p_ac") * (DAY // HOUR)
+
+
+def _amount(values: dict[str, Any], channel: str) -> float:
+    value = values.get(channel)
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e12:
+        return float(value)
     return -1.0

@@ -94,6 +94,7 @@ def _options(ctx: click.Context, param: click.Parameter, given: tuple[str, ...])
     type=click.Choice(["start", "end"]),
     help="Which end of its interval a stamp marks.",
 )
+@click.option("--daily-totals", is_flag=True, help="The files have only a row for each day.")
 def command(
     files: tuple[Path, ...],
     latitude: float | None,

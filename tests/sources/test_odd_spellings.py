@@ -98,6 +98,30 @@ def test_hourly_rows_before_frequent_ones_are_no_gaps(tmp_path):
     assert "not counted" not in outcome.said + outcome.replayed
 
 
+DAILY = [31.5, 32, 30.5, 33, 31, 32.5]  # kWh, as steady as a counter
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Yield (kWh)": DAILY, "Consumption (kWh)": [9] * 6, "Irradiance (W/m2)": [250] * 6},
+        {"Total yield (kWh)": [8000 + sum(DAILY[: n + 1]) for n in range(6)]},
+        {"inv1.energy_interval": [1000 * kwh for kwh in DAILY]},
+    ],
+    ids=["each day's", "a counter", "our own names"],
+)
+def test_a_row_for_each_day_is_drafted_if_asked_for(tmp_path, columns):
+    rows = (
+        ",".join([f"2025-06-{20 + n}", *(str(c[n]) for c in columns.values())]) for n in range(6)
+    )
+    files = {"export.csv": "\n".join([",".join(["time", *columns]), *rows])}
+    assert "add --daily-totals" in first_run(tmp_path, files).said
+    outcome = first_run(tmp_path, files, "--daily-totals")
+    found = [outcome.energy_wh[f"2025-06-{20 + n}"] / 1000 for n in range(1, 6)]
+    assert found == pytest.approx(DAILY[1:], abs=0.01)
+    assert "Warning" not in outcome.said + outcome.replayed
+
+
 def test_a_row_for_each_change_leaves_no_gaps(tmp_path):
     when = [TIMES[0] + timedelta(minutes=m) for m in range(1440) if m % 20 > 3]
     power = {t: 4000 * SUN[t.hour * 4 + t.minute // 15] for t in when}

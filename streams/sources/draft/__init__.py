@@ -12,6 +12,7 @@ from msgspec import convert
 from msgspec.structs import replace
 
 from detectors import parse_fleet
+from detectors.base.durations import HOUR
 from detectors.fleet import Fleet, Site
 from detectors.fleet.sources import Files
 from detectors.fleet.text import is_garbled
@@ -19,7 +20,7 @@ from streams.errors import InputError
 from streams.sources.draft import clock, devices, plant
 from streams.sources.draft.clock import Settled
 from streams.sources.draft.guess import Guess
-from streams.sources.draft.questions import Answers, Question
+from streams.sources.draft.questions import TOO_COARSE, Answers, Question
 from streams.sources.draft.tables import find_table, guess_all
 from streams.sources.draft.trial import try_out
 from streams.sources.draft.vocabulary import TELLING
@@ -53,6 +54,8 @@ class Draft(NamedTuple):
 
 def draft_fleet(paths: Sequence[Path], base: Site, answers: Answers, warn: Warn) -> Draft:
     """`base` has the location and the time zone, and an id for a site that has no name."""
+    if answers.daily_totals:
+        base = replace(base, daily_totals=True, interval=HOUR)
     given = {
         "date_order": answers.date_order,
         "decimal": answers.decimal,
@@ -83,7 +86,8 @@ def draft_fleet(paths: Sequence[Path], base: Site, answers: Answers, warn: Warn)
         raise _nothing_understood(paths, [])
     layouts = [source.layout for source in scans if isinstance(source, Table)]
     frames = _frames(scans, index) if any(layout.vendor for layout in layouts) else {}
-    common = {"interval": _interval(scans), "timestamps": _timestamps(layouts, guesses, answers)}
+    interval = HOUR if base.daily_totals else _interval(scans)
+    common = {"interval": interval, "timestamps": _timestamps(layouts, guesses, answers)}
     sites = [
         _site(replace(site, **common), frames.get(site.id, pd.DataFrame()), layouts, answers.rating)
         for site in index.fleet.sites
@@ -166,10 +170,7 @@ def _interval(scans: dict[Source, TimeScan]) -> int:
     ]
     steps = sum((scan.steps for scan in with_power or scans.values()), Counter[int]())
     if (interval := spacing.interval(steps)) is None:
-        name = next(iter(scans)).name
-        raise InputError(
-            f"{name} has rows over an hour apart; export readings by the minute or hour"
-        )
+        raise InputError(f"{next(iter(scans)).name} {TOO_COARSE}")
     return interval
 
 

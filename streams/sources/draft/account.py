@@ -81,13 +81,14 @@ def _site(draft: DraftSite) -> Iterator[str]:
         "sensor": len(site.sensors),
     } | ({"meter": len(site.meters)} if site.meters else {})
     devices = ", ".join(plural(n, kind) for kind, n in counts.items())
-    yield f"Site {site.id}: {devices}, a reading every {site.interval} s."
+    rhythm = "a total for each day" if site.daily_totals else f"a reading every {site.interval} s"
+    yield f"Site {site.id}: {devices}, {rhythm}."
     if (day := draft.sample_day) is None:
         return
     ratings = [i.pdc0 or sum(mppt.pdc0 or 0 for mppt in i.mppts) for i in site.inverters]
     if rating := draft.rating_w or (all(ratings) and sum(ratings)):
         specific = f", {day.energy_wh / rating:.2f} kWh/kWp"
-    elif day.peak_w:
+    elif day.peak_w and not site.daily_totals:
         specific = (
             f", {day.energy_wh / day.peak_w:.1f} kWh for each kW of the highest power seen "
             f"({day.peak_w / 1000:,.1f} kW; --rating gives kWh/kWp)"

@@ -21,7 +21,7 @@ from streams.sources.draft.inverters import Inverters
 from streams.sources.draft.maker_errors import error_channels
 from streams.sources.draft.operation import operation_channels
 from streams.sources.draft.production import Production, find_production
-from streams.sources.draft.questions import Answers, Question, either
+from streams.sources.draft.questions import TOO_COARSE, Answers, Question, either
 from streams.sources.draft.sample import Sample
 from streams.sources.draft.signals import Profile, Signal, Signals, of_all_devices
 from streams.sources.draft.units import production_unit
@@ -101,10 +101,15 @@ def guess(sample: Sample, site: Site, answers: Answers, company: Collection[date
     time = sample.times(found.setting("date_order"), found.setting("timezone") or site.timezone)
     table = Signals(sample, time, table.keys, table.tagged)
     signals = table.all()
-    if _are_days_or_months(signals):
-        found.refusal = "has rows over an hour apart; export readings by the minute or hour"
+    if site.daily_totals and not any(signal.is_daily for signal in signals):
+        found.refusal = "does not have one row for each day, as --daily-totals says"
+        return found
+    if _are_days_or_months(signals) and not site.daily_totals:
+        found.refusal = TOO_COARSE
         return found
     production = _map(found, table, signals, site, answers)
+    if site.daily_totals:  # A day's mean of anything else is of no use.
+        found.channels = [each for each in found.channels if _is_production(each)]
     for channel in [each for each in found.channels if _has_odd_unit(each, sample.header)]:
         found.channels.remove(channel)
         production.left_out |= dict.fromkeys(channel.signals, "its unit is not known")
@@ -127,6 +132,11 @@ def guess(sample: Sample, site: Site, answers: Answers, company: Collection[date
             "Name it with --production COLUMN, or export the inverters' AC power or yield"
         )
     return found
+
+
+def _is_production(channel: Channel) -> bool:
+    target = channel.target
+    return target.field in ("p_ac", "energy_total") and target.device != devices.METER
 
 
 def _has_odd_unit(channel: Channel, header: Header) -> bool:

@@ -39,7 +39,8 @@ def find_production(signals: Sequence[Signal], site: Site, told: Sequence[Signal
         found.chosen = max((each for each in running if _can_stand_in(each, best)), key=_usefulness)
         found.chosen = _metered(found, found.chosen, running)
         by_day = f"{'rises' if found.chosen.first.is_counter else 'runs'} only by day"
-        found.reason = by_day if found.chosen.first.follows_sun(site) else "by its name"
+        shows = found.chosen.first.follows_sun(site) and not found.chosen.first.is_daily
+        found.reason = by_day if shows else "by its name"
     else:
         text = "no column is named like production and is zero at night"
         found.questions.append(which(text, [], blocks=True))

@@ -5,6 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 _SHOWN = 6  # choices, or columns of one, that are spelt out as flags
+TOO_COARSE = (
+    "has rows over an hour apart; export readings by the minute or hour. "
+    "If the portal has nothing finer than a row for each day, add --daily-totals"
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Answers:
     decimal: str | None = None
     clock: str | None = None
     timestamps: str | None = None
+    daily_totals: bool = False
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,11 @@ class Signal:
         return float((steps and (spacing.period(steps) or spacing.interval(steps))) or HOUR_S)
 
     @property
+    def is_daily(self) -> bool:
+        """Whether it has a row for each day, so that its nights do not show."""
+        return self.step == DAY_S
+
+    @property
     def is_sparse(self) -> bool:
         """Whether hardly any of its rows are as near as an hour."""
         spans = self._spans[np.isfinite(self._spans)]
@@ -79,12 +84,12 @@ class Signal:
         if self.hint.quantity not in ("energy", "") and not self.hint.says("energy"):
             return False
         standing = self._sizes[self._sizes > 0]
-        if self.hint.quantity and len(standing) > _LEAST_RISES:
+        if self.hint.quantity and len(standing) > _LEAST_RISES and not self.is_daily:
             low, high = np.quantile(standing, [0.05, 0.95])
             if low > (1 - _RESTART) * high:  # no interval's energy is so steady
                 return True
         before = self._sizes - self._changes
-        overnight = self._spans > 4 * HOUR_S
+        overnight = (self._spans > 4 * HOUR_S) & (not self.is_daily)
         falls = (self._changes < 0) & (self._sizes > _RESTART * before) & ~overnight
         rises = np.count_nonzero(self._changes > 0)
         return bool(rises >= _LEAST_RISES and np.count_nonzero(falls) <= _FALLS * rises)
@@ -145,6 +150,8 @@ class Signal:
 
     def follows_sun(self, site: Site) -> bool:
         """Whether it is next to nothing at night. One without any night passes."""
+        if self.is_daily:
+            return True
         sizes = np.abs(self.rate).clip(max=self.peak)
         dark = sun.is_dark(self.time, site, self.step)
         night, day = sizes[dark & np.isfinite(sizes)], sizes[~dark & np.isfinite(sizes)]
@@ -155,7 +162,8 @@ class Signal:
         """Whether it is idle or absent for hours each day, whatever the clock says."""
         busy = np.abs(self.rate) > _NIGHT_LEVEL / 2 * self.peak
         by_hour = np.bincount((self.time[busy] % DAY_S // HOUR_S).astype(int), minlength=24)
-        return bool(busy.any() and np.count_nonzero(by_hour <= by_hour.max() / 10) >= 4)
+        idle_hours = np.count_nonzero(by_hour <= by_hour.max() / 10)
+        return bool(busy.any() and idle_hours >= 4 and not self.is_daily)
 
 
 def added(profiles: Iterable[Profile]) -> Profile:

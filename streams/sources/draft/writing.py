@@ -79,8 +79,12 @@ def _site(draft: DraftSite) -> Iterator[str]:
     yield f"    latitude: {_flow(site.latitude)}"
     yield f"    longitude: {_flow(site.longitude)}"
     yield f"    timezone: {site.timezone}"
-    yield f"    interval: {site.interval}  # seconds between readings"
-    yield f"    timestamps: {site.timestamps}  # which end of its interval a stamp marks"
+    if site.daily_totals:
+        yield "    daily_totals: true"
+        yield f"    interval: {site.interval}  # each total is spread over the hours of its day"
+    else:
+        yield f"    interval: {site.interval}  # seconds between readings"
+        yield f"    timestamps: {site.timestamps}  # which end of its interval a stamp marks"
     yield "    # price_per_kwh: 0.11  # to put a price on losses"
     if site.sensors:
         yield "    sensors:  # give one that measures poa_global its tilt and azimuth"

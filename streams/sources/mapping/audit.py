@@ -239,6 +239,9 @@ class Audit:
 
     def watch(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         for reading in readings:
+            if self._sites[reading.site].daily_totals:  # They have no nights and no gaps by day.
+                yield reading
+                continue
             if (plant := self._plants.get(reading.site)) is None:
                 plant = self._plants[reading.site] = _Plant(self._sites[reading.site])
             plant.take(reading.time, reading.values)

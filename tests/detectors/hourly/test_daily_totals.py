@@ -88,6 +88,18 @@ def test_totals_may_come_one_by_one_twice_and_after_a_gap():
     assert [wh for wh in days.values() if wh] == pytest.approx([7200, 7201, 7209], abs=1)
 
 
+def test_a_lifetime_counter_gives_the_days_whose_eve_it_was_read_on():
+    (barn,) = parse_fleet(BARN).sites
+    monitor, days = SiteMonitor(barn), {}
+    # It is repeated, comes out of order, skips a day, drops out, and is replaced.
+    kwh = [(0, 500), (1, 507), (1, 507), (0, 500), (2, 515), (4, 530), (5, 0), (6, 550), (7, 3)]
+    for number, total in [*kwh, (8, 12)]:
+        monitor.feed(day(number).timestamp(), {f"{id}.energy_total": total * 1e3 for id in "ab"})
+        days |= {row.date: row.energy_wh for row in monitor.drain(True).days if row.unit == "b"}
+        monitor = SiteMonitor.restore(barn, monitor.checkpoint())
+    assert [wh for wh in days.values() if wh] == pytest.approx([7000, 8000, 9000], abs=1)
+
+
 def test_a_dead_inverter_shows_beside_its_peer():
     monitor = SiteMonitor(parse_fleet(BARN).sites[0])
     for number in range(6):

@@ -9,10 +9,13 @@ from email.utils import parsedate_to_datetime
 import pytest
 from aiohttp import web
 
+from detectors.base.durations import moment
+from streams.sinks.alert import Alert
+from streams.sinks.wording import annotations
 from streams.sources.polled.protocol import DAY, HOUR, MINUTE, Device, Plant
 from tests.sources.polled.contract import Contract
 from tests.sources.polled.makers import Cloud, connector, errors
-from tests.sources.polled.rig import MORNING, watts
+from tests.sources.polled.rig import MORNING, Watched, watts
 
 
 def answer(data, code="0", msg="success"):
@@ -23,6 +26,7 @@ class Solis(Cloud):
     service = "soliscloud"
     ahead_s = 0  # of the caller's clock
     alarm = (math.inf, math.inf)
+    stops = False  # for as long as the alarm lasts
 
     def site(self, number):
         inverter = {"id": "inv1", "known_as": [f"SN{number}"], "mppts": [{"id": "pv2"}]}
@@ -73,12 +77,14 @@ class Solis(Cloud):
         return [
             {
                 "dataTimestamp": str(at * 1000),
-                "state": 3 if self.alarm[0] <= at <= self.alarm[1] else 1,
+                "state": 3 if alarmed else 1,
                 **{"pac": power, "pacStr": "kW", "pacPec": "0.001", "uAc1": 234.9},
                 **{"uPv1": 0.9, "iPv1": 0.1, "uPv2": 400.0, "iPv2": power / 390},
             }
             for at in self.stamps(midnight - 1, min(midnight + DAY - 1, self.clock.now()))
-            if (power := watts(number, at))
+            if watts(number, at)
+            for alarmed in [self.alarm[0] <= at <= self.alarm[1]]
+            for power in [0 if alarmed and self.stops else watts(number, at)]
         ]
 
 
@@ -108,6 +114,16 @@ class TestSolisCloud(Contract):
         assert dict(rig.sent("inv1.error_code"))[since + 600] == ""
         assert dict(rig.sent("inv1.pv2.i_dc"))[since] == pytest.approx(watts(0, since) / 390)
         assert dict(rig.sent("inv1.pv2.v_dc"))[since] == 400
+
+    async def test_the_alarm_of_a_stop_is_quoted_in_its_alert(self, connect):
+        service, rig = await connect(history_days=1)
+        service.alarm, service.stops = (MORNING + HOUR, MORNING + DAY), True
+        site = Watched(rig)
+        assert await site.run(3 * HOUR) == [("inv1", "zero_efficiency")]
+        (stop,) = site.watch.open_incidents()
+        assert stop.is_firing
+        alert = Alert.of(stop, site.watch.site, moment(int(rig.clock.now())))
+        assert "inv1 reported error 1015: “NO-Grid”." in annotations(alert, "")["description"]
 
     async def test_a_failure_that_is_called_a_success_loses_nothing(self, connect):
         service, rig = await connect(history_days=1)

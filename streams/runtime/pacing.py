@@ -12,7 +12,7 @@ from detectors.results import Incident
 from streams.reading import Reading
 from streams.runtime.absence import PATIENCE_S, Absence
 from streams.runtime.clock import HISTORY_PAUSE_S, HISTORY_S, LIVE_S, Arrivals, Leap, is_fresh
-from streams.runtime.stragglers import FIRST_FILE, Stragglers, has_mixed_sources
+from streams.runtime.stragglers import PARTIAL, Stragglers, has_mixed_sources
 from streams.sources.messages import MAX_AHEAD_S
 from streams.store.uptime import Break
 
@@ -60,11 +60,11 @@ class Pacer:
     def feed(self, reading: Reading, now: float) -> None:
         """Judge a reading of the site's own that arrived `now`, or hold it for a straggler."""
         stragglers, monitor, time = self.stragglers, self.monitor, reading.time
-        if is_filed := FIRST_FILE in reading.values:
-            values = {name: value for name, value in reading.values.items() if name != FIRST_FILE}
+        if is_partial := PARTIAL in reading.values:
+            values = {name: value for name, value in reading.values.items() if name != PARTIAL}
             reading = reading._replace(values=values)
         is_new = monitor.newest is None and not (stragglers.count or self.arrivals.heard_at)
-        if is_new and (is_filed or has_mixed_sources(self.site)):
+        if is_new and (is_partial or has_mixed_sources(self.site)):
             stragglers.expect_all(self.site, now)
             self.due_at = now + HISTORY_PAUSE_S
         if not stragglers:

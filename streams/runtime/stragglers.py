@@ -2,14 +2,16 @@
 
 A frame is judged once. So if one inverter is read live and another sends a file each night, the
 readings of the first have to wait for the second, or the second would never be judged. That is
-learned from the first reading that comes too late. But a new site that begins with a file, or has a
-polled source beside another, waits for each of its inverters from the start.
+learned from the first reading that comes too late. But a new site waits for each of its inverters
+from the start, if it has a polled source beside another, or its first files lack one of them.
 """
 
 import heapq
 import logging
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Final
+from zoneinfo import ZoneInfo
 
 from detectors.base.durations import HOUR
 from detectors.fleet import Site
@@ -21,8 +23,8 @@ from streams.runtime.clock import HISTORY_PAUSE_S, Arrivals
 
 logger = logging.getLogger(__name__)
 
-FIRST_FILE: Final = ".first_file"
-"""A channel that is added to the first reading which a site gets from any file."""
+PARTIAL: Final = ".partial"
+"""A channel in the first reading of a site's first files, if they lack some of its inverters."""
 
 FIRST_PATIENCE_S: Final = 6 * HOUR  # for one that has never sent; a night's uploads are within this
 PATIENCE_S: Final = 26 * HOUR  # for a straggler that has stopped: a daily upload, and some more
@@ -60,7 +62,7 @@ class Stragglers:
 
     def expect_all(self, site: Site, now: float) -> None:
         """Wait for each of a new site's inverters, as they may have different sources."""
-        self.by_id = {each.id: Straggler(0, Arrivals(), True) for each in site.inverters}
+        self.by_id = {id: Straggler(0, Arrivals(), awaited=True) for id in installed(site, now)}
         self.expected_at = now
 
     def note_missed(self, reading: Reading, site: Site, now: float, awaited: bool) -> None:
@@ -86,8 +88,6 @@ class Stragglers:
                     del self.by_id[id]
         if self.expected_at and not self._unheard():
             self.expected_at = 0.0
-            if keeps_up and not has_mixed_sources(site):  # They have come in one upload.
-                self.by_id.clear()
         self.count += 1
         heapq.heappush(self.held, (reading.time, self.count, reading))
 
@@ -117,6 +117,12 @@ class Stragglers:
         while held and (not reached or held[0][0] <= min(reached) or len(held) > _MOST_HELD):
             released.append(heapq.heappop(held)[2])
         return released
+
+
+def installed(site: Site, time: float) -> list[str]:
+    """The ids of the inverters that a site has at a time."""
+    day = datetime.fromtimestamp(time, ZoneInfo(site.timezone)).date()
+    return [inverter.id for inverter in site.on(day).inverters]
 
 
 def has_mixed_sources(site: Site) -> bool:

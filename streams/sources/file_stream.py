@@ -32,11 +32,13 @@ def read_files(
     progress: Callable[[float], None] | None = None,
     warn: Warn | None = None,
     unsettled: Callable[[Table], str] | None = None,
+    columns: set[tuple[str, str]] | None = None,
 ) -> Iterator[Reading]:
     """The readings of all files. Raises `InputError`, if at all, before the first as a rule.
 
     `progress` is told the share that is done, and `warn` whatever is left out or looks wrong.
-    `unsettled` gives the order of a table's dates, if nothing else does.
+    `unsettled` gives the order of a table's dates, if nothing else does. `columns` is given the
+    site and channel of each column of a table, even if it is empty.
     """
     warn = warn or _log.warning
     index, paths = Index(fleet), [Path(path) for path in paths]
@@ -46,6 +48,8 @@ def read_files(
         raise NoReadings(f"there are no readings in {', '.join(map(str, paths[:3]))}")
     for source, scan in scans.items():
         check_interval(source, scan, warn)
+        if columns is not None and isinstance(source, Table):
+            columns |= source.channels
     check = RatingCheck({site.id: site for site in fleet.sites})
     share = min(0.25 if total > _SAMPLES else 1, max(0.02, _SAMPLES * len(fleet.sites) / total))
     chance = random.Random(0).random  # a fixed stride could miss a device of a long table

@@ -19,6 +19,7 @@ from streams.runtime.embedded import Embedded
 from streams.runtime.inbox import folder
 from streams.runtime.inbox.chore import Inbox
 from streams.runtime.inbox.coverage import Coverage
+from streams.runtime.stragglers import PARTIAL
 from streams.simulator import Simulation, faults, typical_site, write_csv, write_fleet
 from streams.sinks.metrics import Metrics
 from streams.store import StoreError, taken
@@ -141,6 +142,16 @@ async def test_files_that_come_together_go_in_by_time(tray):
     tray.drop("barn/b.csv", rows(0, 1))
     assert await tray.taken(2) == []
     assert await tray.taken(2) == barn(0, 1, 2, 3)
+
+
+async def test_a_new_site_waits_for_an_inverter_that_has_no_column_and_for_no_other(tray):
+    empty = "".join(f",{inverter.id}.p_ac" for inverter in SITES[1].inverters[1:])
+    head, body = rows(0, 1).split("\n", 1)
+    tray.drop("school/a.csv", f"{head}{empty}\n{body}")
+    tray.drop("barn/a.csv", rows(0, 1))
+    await tray.taken()
+    marked = [(r.site, r.time) for r, _ in tray.runner._journal.read(0) if PARTIAL in r.values]
+    assert marked == [("barn", NOON)]
 
 
 async def test_a_file_that_is_still_being_written_is_waited_for(tray):

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from detectors.fleet.sources import Polled, Sources
-from streams.runtime.stragglers import FIRST_FILE, FIRST_PATIENCE_S, PATIENCE_S
+from streams.runtime.stragglers import FIRST_PATIENCE_S, PARTIAL, PATIENCE_S
 from streams.simulator import Simulation, faults
 from tests.runtime.rig import DAY, HOUR, MINUTE, NOON, past_site
 from tests.runtime.test_absence import Rig
@@ -61,7 +61,7 @@ def test_the_inverter_that_comes_last_is_judged_with_the_others(slow, rest):
 
 SERVICES = Sources(polled=(Polled(service="slow"), Polled(service="quick")))
 CLOUDS = {"site": replace(SITE, sources=SERVICES)}
-FILES = {"mark": {FIRST_FILE: 1}}
+FILES = {"mark": {PARTIAL: 1}}
 
 
 @pytest.mark.parametrize(

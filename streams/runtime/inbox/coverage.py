@@ -23,6 +23,10 @@ class Coverage:
         self._spans = msgspec.msgpack.decode(packed, type=_Spans) if packed else {}
         self.newest = max((spans[-1][1] for spans in self._spans.values()), default=-math.inf)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._spans
+
     def lacking(self, reading: Reading) -> Reading:
         """A reading without the values that have been taken."""
         time = reading.time

@@ -8,7 +8,6 @@ few, which the monitor ignores.
 import asyncio
 import heapq
 import logging
-import math
 import struct
 import tempfile
 import time
@@ -29,7 +28,7 @@ from streams.formats import plural
 from streams.reading import Reading
 from streams.runtime.inbox.coverage import Coverage
 from streams.runtime.runner import Runner
-from streams.runtime.stragglers import FIRST_FILE
+from streams.runtime.stragglers import PARTIAL, installed
 from streams.sources.file_stream import NoReadings, read_files
 from streams.sources.files import dates
 from streams.sources.mapping.passes import AmbiguousDates
@@ -81,6 +80,7 @@ class _Batch:
         self._sites = {site.id: site for site in runner.fleet.sites}
         self._spool = spool
         self._coverage: dict[str, Coverage] = {}
+        self._channels: set[tuple[str, str]] = set()  # that the files have, each with its site
 
     def read(self, upload: Upload) -> _Run:
         """Read a file now. The result gives its new readings from the spool."""
@@ -106,14 +106,17 @@ class _Batch:
 
     def _new_in(self, upload: Upload) -> Iterator[Reading]:
         fleet = replace(self._fleet, sites=(upload.site,)) if upload.site else self._fleet
-        for row in read_files(fleet, [upload.path], None, upload.warnings.append, _recent_order):
+        warn, came_at = upload.warnings.append, min(upload.path.stat().st_ctime, time.time())
+        for row in read_files(fleet, [upload.path], None, warn, _recent_order, self._channels):
             site = self._sites[row.site]
-            if is_total(site, row.values) and is_unfinished(site, row.time, time.time()):
+            if self._coverage_of(row.site).is_empty:
+                self._channels.update((site.id, channel) for channel in row.values)
+            if is_total(site, row.values) and is_unfinished(site, row.time, came_at):
                 upload.warnings.append(
                     f"{upload.path}: today's total is not final, and is left out"
                 )
                 continue
-            reading = self._coverage_of(row.site).lacking(row)
+            reading = self._coverage[row.site].lacking(row)
             if not reading.values:
                 upload.known += 1
             elif cause := self._refusal(reading):
@@ -152,12 +155,16 @@ class _Batch:
         for row, upload in heapq.merge(*runs, key=lambda item: item[0].time):
             coverage = self._coverage[row.site]
             if (reading := coverage.lacking(row)).values:
-                mark = {FIRST_FILE: 1} if coverage.newest == -math.inf else {}
+                mark = {PARTIAL: 1} if coverage.is_empty and self._lacks_inverter(row) else {}
                 coverage.add(reading)
                 upload.accepted += 1
                 yield reading._replace(values=reading.values | mark)
             else:
                 upload.known += 1
+
+    def _lacks_inverter(self, row: Reading) -> bool:
+        devices = {channel.partition(".")[0] for id, channel in self._channels if id == row.site}
+        return not devices.issuperset(installed(self._sites[row.site], time.time()))
 
     def next_chunk(self, readings: Iterator[Reading]) -> list[Reading]:
         return list(islice(readings, min(_CHUNK * len(self._coverage), _LARGEST_CHUNK)))

@@ -58,6 +58,7 @@ class Table:
         self.times = Stamps(layout.header, layout.time, settings.date)
         self.period: float | None = None  # seconds that a row's energy is for, once they are known
         self.date_order = settings.date_order or layout.date_order
+        self.channels: set[tuple[str, str]] = set()  # each with its site, once the rows are scanned
         self._settings = settings
         self._sites = sites
         conditions = {position for column in layout.columns for position, _ in column.where}
@@ -184,6 +185,7 @@ class Table:
                 plan.plain.append(channel)
             else:
                 plan.others[channel] = [column, *more]
+        self.channels |= {(site.id, channel) for channel in plan.channels}
         if plan.plain:  # `itemgetter` gives a tuple only for two or more
             plan.pick = itemgetter(*(plan.channels[c][0].position for c in plan.plain), 0)
         return plan if plan.channels else next(iter(plan.unknown.values()), "")

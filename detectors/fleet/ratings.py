@@ -1,6 +1,8 @@
 """A DC rating that is stated for several units together: an inverter's, or the whole site's."""
 
-from typing import NamedTuple, TypeVar
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -38,6 +40,46 @@ def _pool(total: float, inverters: list[Inverter]) -> Pool:
 def settled(site: Site) -> Site:
     """The site of one day, in which a unit that is alone in its pool has the pool's rating."""
     return rated(site, {pool.units[0]: pool.pdc0 for pool in pools(site) if len(pool.units) == 1})
+
+
+def by_name(site: Site, sizes: Mapping[str, float]) -> dict[str, float]:
+    """The rating of each unit and inverter of one day that has one, and of the site as `""`.
+
+    A pool is divided in the proportion of `sizes`. What is accepted to give nothing is no part of a
+    sum, as in the ledger.
+
+    >>> barn = Site(id="barn", latitude=48, longitude=11, timezone="UTC", pdc0=9000,
+    ...     inverters=(Inverter(id="a"), Inverter(id="b")))
+    >>> by_name(barn, {"a": 5000, "b": 2500})
+    {'a': 6000.0, 'b': 3000.0, '': 9000.0}
+    """
+    found = {name: array.pdc0 for name, _, array in site.arrays() if array.pdc0}
+    for units, total in pools(site):
+        shown = [sizes[name] for name in units if name in sizes]
+        usual = sum(shown) / len(shown) if shown else 1.0
+        found |= {name: total * sizes.get(name, usual) / (usual * len(units)) for name in units}
+    staying = [each for each in site.inverters if each.until is None]
+    wholes = {each.id: [each] for each in site.inverters if each.mppts} | {"": staying}
+    for whole, inverters in wholes.items():
+        parts = [
+            found.get(name, 0.0)
+            for inverter in inverters
+            for name, array in inverter.arrays()
+            if "no_output" not in (*inverter.accept, *array.accept)
+        ]
+        if parts and all(parts):
+            found[whole] = sum(parts)
+    return found
+
+
+def implied(days: Iterable[Any]) -> dict[str, float]:
+    """The rating by which the ledger has gone in these of its rows, for each unit that made any."""
+    wh, hours = Counter[str](), Counter[str]()
+    for day in days:
+        if day.specific_yield:
+            wh[day.unit] += day.energy_wh
+            hours[day.unit] += day.specific_yield
+    return {unit: wh[unit] / hours[unit] for unit in wh}
 
 
 def rated(site: Site, ratings: dict[str, float]) -> Site:

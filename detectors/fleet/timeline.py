@@ -9,6 +9,7 @@ something about the past:
 """
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -18,9 +19,10 @@ from typing import Final, Literal, NamedTuple, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from detectors.fleet import Array, Inverter, Meter, Sensor, Site
+from detectors.fleet import Array, Inverter, Meter, Mppt, Sensor, Site
 from detectors.fleet.prices import Price, Tariff
-from detectors.fleet.ratings import rated
+from detectors.fleet.ratings import by_name, rated
+from detectors.fleet.text import suggest
 
 A = TypeVar("A", bound=Array)
 D = TypeVar("D", bound=Array | Sensor | Meter)
@@ -86,22 +88,41 @@ class Timeline:
         later = (each for each in self._stretches if first < each.start <= last)
         return [Version(first, self.on(first)), *later]
 
-    def during(self, first: date, last: date) -> Site:
-        """The site with each device that it had in a period, as that was last, and its prices."""
-        sites = [each.site for each in self.stretches(first, last)]
-        inverters = [each for site in sites for each in site.inverters]
-        inputs = {
-            id: _latest(m for each in inverters if each.id == id for m in each.mppts)
-            for id in {each.id for each in inverters}
-        }
-        return replace(
-            sites[-1],
-            inverters=tuple(replace(each, mppts=inputs[each.id]) for each in _latest(inverters)),
-            sensors=_latest(each for site in sites for each in site.sensors),
-            meters=_latest(each for site in sites for each in site.meters),
-            maintenance=tuple(dict.fromkeys(each for site in sites for each in site.maintenance)),
-            price_per_kwh=self.tariff(first, last),
-        )
+    def edited(self, site: Site, start: date) -> "Timeline":
+        """With the site as the fleet file has it now, which holds from `start`."""
+        last = self.versions[-1].start
+        start = max(start, last) if _differ(site, self.latest) else last
+        earlier = [each for each in self.versions if each.start < start]
+        if earlier and not _differ(site, earlier[-1].site):  # The edit has been taken back.
+            start = earlier.pop().start
+        return Timeline([*earlier, Version(start, site)], self.corrections)
+
+    def objection_to(self, correction: Correction) -> str | None:
+        """Why a correction would change nothing, if that is so."""
+        unit, key, first, last = correction.unit, correction.key, correction.first, correction.last
+        site = merged([each.site for each in self.stretches(first, last)])
+        if unit and unit not in site.unit_names():
+            return f"it had no unit {unit!r} on those days{suggest(unit, site.unit_names())}"
+        if key == "pac0" and unit not in [each.id for each in site.inverters]:
+            return "`pac0` belongs to an inverter; name one"
+        if unit and key in ("price_per_kwh", "budget_kwh"):
+            return f"`{key}` belongs to the whole site, and not to {unit!r}"
+        inverters = [each for each in site.inverters if unit in ("", each.id)]
+        parts = {name: a.pdc0 for each in inverters for name, a in each.arrays() if name != unit}
+        if not unit:
+            parts = {each.id: each.rating for each in inverters}
+        if key == "pdc0" and parts and all(parts.values()):
+            return f"that rating is the sum of those of {', '.join(parts)}; correct one of them"
+        return None
+
+    def rated_otherwise(self, other: "Timeline", days: Iterable[date]) -> list[date]:
+        """Those of the days on which the other has a rating that this one does not have."""
+        turns = sorted({each.start for each in [*self._stretches, *other._stretches]})
+        differs = [
+            not by_name(other.on(day), {}).items() <= by_name(self.on(day), {}).items()
+            for day in turns
+        ]
+        return [day for day in days if differs[bisect_right(turns, day) - 1]]
 
     def tariff(self, first: date = date.min, last: date = date.max) -> Tariff:
         """The prices of a period. It is a number if there was only one."""
@@ -147,7 +168,22 @@ class Timeline:
         return site
 
 
-def differ(one: Site, other: Site) -> bool:
+def merged(sites: Sequence[Site]) -> Site:
+    """The last of a site's states, with every device that any of them had, as that was last."""
+    inverters = [each for site in sites for each in site.inverters]
+    inputs = defaultdict[str, list[Mppt]](list)
+    for each in inverters:
+        inputs[each.id] += each.mppts
+    return replace(
+        sites[-1],
+        inverters=tuple(replace(i, mppts=_latest(inputs[i.id])) for i in _latest(inverters)),
+        sensors=_latest(each for site in sites for each in site.sensors),
+        meters=_latest(each for site in sites for each in site.meters),
+        maintenance=tuple(dict.fromkeys(each for site in sites for each in site.maintenance)),
+    )
+
+
+def _differ(one: Site, other: Site) -> bool:
     """Whether an edit has changed something that has a history."""
     return any(getattr(one, key) != getattr(other, key) for key in DATED)
 
@@ -173,7 +209,9 @@ def _installed(sites: list[Site], day: date) -> tuple[Inverter, ...]:
         known = {(each.id, each.since) for each in before.inverters}
         for each in sorted(site.inverters, key=lambda each: each.since or date.min):
             stood = found.get(each.id)
-            if each.since and each.since <= day and (each.id, each.since) not in known:
+            if (each.id, each.since) not in known and (
+                each.since <= day if each.since else each.until and not stood
+            ):
                 found[each.id] = each
             elif stood and stood.since == each.since and each.until:
                 found[each.id] = replace(stood, until=min(each.until, stood.until or date.max))

@@ -1,12 +1,16 @@
-"""A device that has a new id, and its old one as `known_as`, keeps its place in a checkpoint."""
+"""A device that has a new id, and its old one as `known_as`, keeps its state and its past."""
 
 from collections.abc import Collection, Sequence
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from detectors.fleet import Meter, Site, Surface
+from detectors.fleet.timeline import Timeline, Version
 from detectors.fleet.units import UNITS
+
+D = TypeVar("D", bound=Surface | Meter)
 
 _SUBJECTS: Final = ("inverter", "unit", "sensor", "channel", "meter")  # how a key begins
 
@@ -40,6 +44,42 @@ def find(state: dict[str, Any], site: Site) -> dict[str, str]:
     devices = {
         name.partition(".")[0] for name in [*(n for _, _, n in keys), *state["framer"]["seen"]]
     }
+    return _new_names(site, devices, units)
+
+
+def carried_over(timeline: Timeline, site: Site) -> Timeline:
+    """A site's past under the names that an edit has given its devices."""
+    before = timeline.latest
+    devices: list[Surface | Meter] = [*before.sensors, *before.inverters, *before.meters]
+    if not (names := _new_names(site, {each.id for each in devices}, before.unit_names())):
+        return timeline
+    had = [set(version.site.unit_names()) for version in timeline.versions]
+    clashes = {old: new for old, new in names.items() if any({old, new} <= own for own in had)}
+    names = making_room(clashes, set[str]().union(*had)) | names
+
+    def renamed(device: D, within: str = "") -> D:
+        name = names.get(within + device.id, device.id)
+        return replace(device, id=name.rpartition(".")[2])
+
+    def anew(old: Site) -> Site:
+        return replace(
+            old,
+            sensors=tuple(map(renamed, old.sensors)),
+            meters=tuple(map(renamed, old.meters)),
+            inverters=tuple(
+                replace(renamed(each), mppts=tuple(renamed(m, f"{each.id}.") for m in each.mppts))
+                for each in old.inverters
+            ),
+            maintenance=tuple(replace(w, unit=names.get(w.unit, w.unit)) for w in old.maintenance),
+        )
+
+    return Timeline(
+        [Version(start, anew(old)) for start, old in timeline.versions],
+        [replace(each, unit=names.get(each.unit, each.unit)) for each in timeline.corrections],
+    )
+
+
+def _new_names(site: Site, devices: Collection[str], units: Collection[str]) -> dict[str, str]:
     others: list[Surface | Meter] = [*site.sensors, *site.meters]
     found = {_former(device, devices): device.id for device in others}
     for inverter in site.inverters:

@@ -12,6 +12,8 @@ COMMANDS: Final = {
     "run": "Monitor a fleet, in one process or on Kafka.",
     "send": "Publish files as telemetry.",
     "backfill": "Add older history to a data folder, also one in use.",
+    "correct": "Correct a rating, a price or a budget of past days.",
+    "changes": "List how sites have changed, and their corrections.",
     "backup": "Copy a data folder, also one in use.",
     "digest": "Say what is new, open, fixed and costly.",
     "passwd": "Add a login to a file of users.",

@@ -37,13 +37,15 @@ def command(
     from streams.cli.replay_summary import print_doubts
     from streams.fleet_file import load_fleet
     from streams.runtime.backfill import backfill
+    from streams.runtime.backfill.job import look_back
     from streams.sources.mapping.audit import Audit
 
-    fleet = load_fleet(fleet_file)
+    former = look_back(load_fleet(fleet_file), data, store)
+    fleet = former.fleet
     audit, history = Audit(fleet), weather.history(fleet, data)
     options.collect_seldom()
     with reading_files(fleet, files, "Backfilling") as readings:
-        merged = history.merged(audit.watch(readings))
+        merged = history.merged(audit.watch(former.credited(readings)))
         outcomes = backfill(history.fleet, merged, data, store, replace_estimates=replace_estimates)
     for outcome in outcomes:
         click.echo("\n  ".join(describe(outcome)))

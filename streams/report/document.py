@@ -29,7 +29,7 @@ from detectors.evaluation.losses.costs import Cost
 from detectors.evaluation.losses.waterfall import Step
 from detectors.evaluation.period.history import History
 from detectors.evaluation.trends import degradation, soiling
-from detectors.fleet import Maintenance
+from detectors.fleet import Maintenance, changes
 from detectors.kinds import KINDS, UNPRICED, name_of
 from detectors.reference.physical import DC_DERATE
 from streams import formats
@@ -131,8 +131,8 @@ def _chapter(evaluation: Evaluation, booked: Booked, number: int) -> dict[str, A
             **facts,
             test=findings.energy_test,
             days=len(history.dates),
-            rating=known(history.pdc0.sum()),
-            ac_rating=known(history.pac0.sum()),
+            rating=known(history.site_ratings[-1, 0]),
+            ac_rating=known(history.site_ratings[-1, 1]),
             measures=[
                 name for name, series in history.weather.items() if np.isfinite(series).any()
             ],
@@ -142,6 +142,9 @@ def _chapter(evaluation: Evaluation, booked: Booked, number: int) -> dict[str, A
             plot=_plot_of(evaluation.curves),
             incidents=_sorted_out(findings.incidents),
             bars=_bars(findings.waterfall),
+            changes=changes.history(history.timeline, history.first, history.last),
+            several_prices=isinstance(history.timeline.tariff(history.first, history.last), tuple),
+            inverters=sum(each.until is None for each in history.stood[-1].inverters),
             maintenance=_maintenance(history),
         )
     )

@@ -78,7 +78,8 @@ def calendar(figure: Figure, evaluation: Evaluation) -> None:
     step = float(history.hours.max())
     slots = int(np.ceil(24 / step))
     causes = _main_causes(history)
-    silent = ~(history.inverters.coverage.any(axis=1) | history.arrays.coverage.any(axis=1))
+    heard = (history.inverters.coverage > 0) | history.any_input(history.arrays.coverage > 0)
+    silent = ~(heard & history.installed).any(axis=1)
     silent &= history.due_hours > 0
     grid = np.full((slots, len(history.dates)), np.nan)
     rows = (history.time_of_day // step).astype(int)

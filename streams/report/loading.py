@@ -17,11 +17,12 @@ from detectors.evaluation.period.corrections import corrected
 from detectors.evaluation.period.history import History, bounds
 from detectors.evaluation.terms import Terms
 from detectors.fleet import Site
+from detectors.fleet.prices import mean_price
 from detectors.results import Record
 from streams.errors import InputError
 from streams.report import pruned
 from streams.report.inputs.model_file import read_contract
-from streams.store import Store
+from streams.store import Store, versions
 
 _KM_A_DEGREE: Final = 111.2
 _MOST_NEIGHBOURS: Final = 4  # each takes as long to read as the site itself
@@ -124,19 +125,22 @@ def _history(store: Store, site: Site, first: date | None, last: date | None, wh
         until = max(status.time.timestamp(), records[-1].end)
     elif last == span[1]:  # it has only what was backfilled
         until = records[-1].end
-    site = replace(site, price_per_kwh=site.price_on(last))
+    timeline = versions.timeline(store, site)
     days = store.days(site.id, first=first, last=last)
     incidents = store.incidents(site.id, start=start, end=end)
     hours = store.hours(site.id, start, end)
     try:
         history = corrected(
-            History(site, first, last, records, days, incidents, since, until, hours)
+            History(site, first, last, records, days, incidents, since, until, hours, timeline)
         )
     except Unsupported:
         raise empty from None
     measured = any(u.coverage.any() for u in (history.arrays, history.inverters, history.meters))
     if not measured and not history.ledger["energy"].any():
         raise empty
+    made = [(day.date(), wh) for day, wh in history.ledger["energy"].items()]
+    price = mean_price(timeline.tariff(first, last), made)
+    history.site = replace(history.site, price_per_kwh=price)
     return history
 
 

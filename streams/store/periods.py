@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
+from operator import mul
 from typing import Any, Final, Literal
 
 import sqlalchemy as sa
@@ -16,7 +17,7 @@ from sqlalchemy.dialects import postgresql
 
 from detectors.fleet import Site
 from detectors.results import CAUSES
-from streams.store import schema
+from streams.store import schema, versions
 from streams.store.database import Database
 from streams.store.figures import STOPS, Figures, Sums, daily_budget, together
 from streams.store.reads import one_of, safe_text
@@ -94,6 +95,7 @@ class _Ledgers:
     def __init__(self, store: Database, sites: Sequence[Site]) -> None:
         self.store = store
         self.sites = {site.id: site for site in sites}
+        self.timelines = versions.replanned(store, self.sites)
         self.spans: dict[str, Span] = {}  # from each site's first stored day to its last
         self.ratings: dict[str, float | None] = {}
         known, days, overview = schema.sites.c, schema.days.c, schema.overview.c
@@ -117,14 +119,27 @@ class _Ledgers:
 
     def budget(self, site: Site, first: date, last: date) -> float | None:
         """The Wh that were planned, without the days before and after the site was monitored."""
-        if not site.budget_kwh or site.id not in self.spans:
+        if not (site.budget_kwh or site.id in self.timelines) or site.id not in self.spans:
             return None
         since, until = self.spans[site.id]
         first, last = max(first, since), min(last, until)
         if first > last:
             return None
-        months = _cut(first, last, _month_starts(first, last))
-        return sum(daily_budget(site, start) * ((end - start).days + 1) for start, end in months)
+        spans = _cut(first, last, self._turns(site, first, last, _month_starts(first, last)))
+        daily = [daily_budget(self._on(site, start), start) for start, _ in spans]
+        lengths = [(end - start).days + 1 for start, end in spans]
+        return sum(map(mul, daily, lengths)) if site.budget_kwh or any(daily) else None
+
+    def _on(self, site: Site, day: date) -> Site:
+        return self.timelines[site.id].on(day) if site.id in self.timelines else site
+
+    def _turns(self, site: Site, first: date, last: date, months: list[date]) -> frozenset[date]:
+        """The days after `first` on which its price or its daily budget may change."""
+        if timeline := self.timelines.get(site.id):
+            return frozenset(months + [start for start, _ in timeline.stretches(first, last)[1:]])
+        prices = site.price_per_kwh if isinstance(site.price_per_kwh, tuple) else ()
+        changes = [price.start for price in prices if first < price.start <= last]
+        return frozenset(changes + (months if site.budget_kwh else []))
 
     def rows(
         self, first: date, last: date, unit: str | None, *keys: sa.Column[Any]
@@ -140,9 +155,7 @@ class _Ledgers:
         months = _month_starts(first, last)
         alike = defaultdict[frozenset[date], list[str]](list)
         for site in self.sites.values():
-            prices = site.price_per_kwh if isinstance(site.price_per_kwh, tuple) else ()
-            changes = [price.start for price in prices if first < price.start <= last]
-            alike[frozenset(changes + (months if site.budget_kwh else []))].append(site.id)
+            alike[self._turns(site, first, last, months)].append(site.id)
         days = schema.days.c
         query = sa.select(*_sums(self.store.engine.name), days.site, *keys)
         query = query.group_by(days.site, *keys)
@@ -153,7 +166,7 @@ class _Ledgers:
                     for some in one_of(days.site, ids):
                         stretch = query.where(some, days.date.between(start, end))
                         for row in connection.execute(stretch):
-                            yield self.sites[row.site], start, row
+                            yield self._on(self.sites[row.site], start), start, row
 
 
 @cache

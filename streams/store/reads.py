@@ -67,7 +67,7 @@ class Reads(Database):
     """The store's read methods. Each blocks: call it in a thread from a coroutine."""
 
     def site(self, site: str) -> Site | None:
-        """A site as the fleet file last described it."""
+        """A site as the fleet file last described it, but with all the prices that it has had."""
         rows = self._rows(sa.select(schema.sites.c.definition).where(_of(schema.sites, site)))
         return next((_decode_site(row[0]) for row in rows), None)
 

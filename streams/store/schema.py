@@ -49,6 +49,23 @@ sites = Table(
     Column("definition", Text, nullable=False),  # a `Site`, as JSON
 )
 
+site_versions = Table(
+    "site_versions",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("start", Date, primary_key=True),  # the first local date for which it holds
+    Column("definition", Text, nullable=False),  # a `Site` as the fleet file had it, as JSON
+    Column("replanned", Boolean, nullable=False),  # the site has had several budgets or currencies
+)
+
+corrections = Table(
+    "corrections",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),  # A later one overrules an earlier.
+    Column("correction", Text, nullable=False),  # a `Correction`, as JSON
+)
+
 # The site's own figures, apart from its status so that ranking a fleet reads few pages.
 overview = Table(
     "overview",

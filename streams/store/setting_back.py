@@ -3,7 +3,7 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from streams.store import schema
+from streams.store import schema, versions
 from streams.store.store import Store
 
 
@@ -26,6 +26,7 @@ def set_back(store: Store, site_id: str, time: int) -> None:
         ):
             monitored = table.c.site == site_id, table.c.as_of != schema.BACKFILLED
             connection.execute(table.delete().where(*monitored, to_come))
+        versions.set_back(connection, site_id, today)
         for table in days, records, hours, incidents, *states:
             later = table.update().where(table.c.site == site_id, table.c.as_of > time)
             connection.execute(later.values(as_of=time))

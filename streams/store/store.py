@@ -13,7 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from detectors.fleet import Site
 from detectors.results import Amendment, Day, Incident, Output, SiteStatus, UnitStatus
-from streams.store import schema
+from streams.store import schema, versions
 from streams.store.packing import layout, pack, pack_hour, pack_record, unpack
 from streams.store.reads import Reads, one_of
 
@@ -42,9 +42,8 @@ class Store(Reads):
     """Sites, their results and their checkpoints."""
 
     def put_sites(self, sites: Iterable[Site]) -> None:
-        """Record how the fleet file describes these sites."""
-        with self.connect() as connection:
-            _upsert(connection, schema.sites, sorted((site.id, _json(site)) for site in sites))
+        """Record how the fleet file describes these sites. Their past stays as it was."""
+        versions.record(self, sites)
 
     def write(self, updates: Iterable[Update]) -> None:
         """Save all of the updates, or none."""

@@ -167,6 +167,7 @@ async def as_telegraf_would(cluster, readings):
 
 def test_bad_unkeyed_and_posted_messages_and_a_reload(topics, tmp_path):
     sites = [past_site("roof"), past_site("barn"), sunlit_site("live", interval=1)]
+    sites[0] = msgspec.structs.replace(sites[0], price_per_kwh=0.1)
     roof, barn = (past_readings(site, days=1) for site in sites[:2])
     expected = replayed(sites[:2], merge([roof, barn]), tmp_path / "replay")
     # The worker begins from the models and the open incident of a replay.
@@ -177,9 +178,12 @@ def test_bad_unkeyed_and_posted_messages_and_a_reload(topics, tmp_path):
     topics.produce("telemetry", [(None, value, 3) for value in bad])
     with worker:
         assert post(worker.url, [r for r in roof if r.time > NOON + 45 * MINUTE])[0] == 202
-        write_fleet(topics.fleet, sites)
+        write_fleet(
+            topics.fleet, [msgspec.structs.replace(sites[0], price_per_kwh=0.3), *sites[1:]]
+        )
         worker.reload()
         wait_for(lambda: worker.metric("sites") == 3, "the new sites")
+        assert "2025-06-04: price_per_kwh: 0.1 → 0.3" in cli("changes", worker.data)
         asyncio.run(as_telegraf_would(topics.cluster, barn))
         wait_for_results(worker.data, expected)
         assert worker.metric("rejected_messages_total") == 5

@@ -193,8 +193,8 @@ def _measured(history: History, model: Model, factors: Floats, meter: Meter | No
     held = arrays.caused_by(*OUTAGES, "snow", "curtailment", "maintenance")
     held |= arrays.flagged(Reason.OUTAGE | Reason.SNOW | Reason.CURTAILMENT | Reason.MAINTENANCE)
     plant.keep("available", ~anywhere(held) & ~anywhere(inverters.caused_by(*OUTAGES)))
-    clipping = (inverters.power >= NEAR_LIMIT * history.pac0) | inverters.flagged(Reason.CLIPPING)
-    clipping |= model.power >= NEAR_LIMIT * model.limit
+    clipping = inverters.power >= NEAR_LIMIT * history.ac_ratings
+    clipping |= inverters.flagged(Reason.CLIPPING) | (model.power >= NEAR_LIMIT * model.limit)
     plant.keep("unclipped", ~anywhere(clipping))
     plant.keep("unshaded", ~anywhere(arrays.caused_by("shading")))
     return plant

@@ -76,7 +76,7 @@ def pks_capacity(history: History, terms: Terms) -> Index:
     """Method 2: rating × irradiance × temperature correction × derates, in strong light."""
     arrays, weights = history.arrays, history.pdc0 / history.pdc0.sum()
     gamma = np.array([array.gamma_pdc for array in history.specs])
-    dc = history.pdc0 * arrays.poa / 1000 * (1 + gamma * (arrays.temp_cell - 25))
+    dc = history.dc_ratings * arrays.poa / 1000 * (1 + gamma * (arrays.temp_cell - 25))
     design = history.by_inverter(dc) * DC_DERATE * INVERTER_EFFICIENCY
     poa = arrays.poa @ weights
     good = _testable(history, design) & history.steady & (poa >= PKS_IRRADIANCE)
@@ -103,7 +103,7 @@ def energy_index(test: EnergyTest, terms: Terms) -> Index:
 
 def _testable(history: History, design: Floats) -> Flags:
     """Records in which every inverter ran freely, and by design was clear of its limit."""
-    return np.asarray((history.running & (design < 0.98 * history.pac0)).all(axis=1))
+    return np.asarray((history.running & (design < 0.98 * history.ac_ratings)).all(axis=1))
 
 
 def _count(history: History, good: Flags) -> Index:

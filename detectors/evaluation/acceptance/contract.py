@@ -89,11 +89,10 @@ def contract_model(history: History, contract: Contract, metered: bool) -> Model
         watts = _corrected(history, contract, metered, definition)
     else:
         watts, definition.weather_corrected = _as_stated(history, contract, power), False
-    limit = contract.limit(metered) * history.by_inverter(history.weights)
+    parts = history.by_inverter(history.parts)
+    limit = contract.limit(metered) * np.where(parts > 0, parts, 1.0)
     standby = -float(np.median(power[power < 0])) if (power < 0).any() else 0.0
-    return Model(
-        definition, history, np.maximum(watts, 0)[:, None] * history.weights, limit, standby
-    )
+    return Model(definition, history, np.maximum(watts, 0)[:, None] * history.parts, limit, standby)
 
 
 def _corrected(history: History, contract: Contract, metered: bool, into: Definition) -> Floats:

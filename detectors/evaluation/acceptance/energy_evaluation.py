@@ -168,7 +168,7 @@ def energy_test(
 
 def capacity_factor(history: History, delivered_wh: float) -> float | None:
     """Energy over what the lesser of the DC and AC ratings would give around the clock (6.8.2)."""
-    ratings = [r for r in (history.pdc0.sum(), history.pac0.sum()) if np.isfinite(r)]
+    ratings = [r for r in history.site_ratings.mean(axis=0) if np.isfinite(r)]
     if not ratings or history.dc_only:
         return None
     hours = (history.end - history.start) / 3600
@@ -226,10 +226,10 @@ def _failed_hours(history: History, model: Model, power_coverage: Floats) -> dic
 
 def _hours(history: History, flags: Flags) -> float:
     """The flagged hours of daylight, for the mean inverter."""
-    return float(flags.mean(axis=1) @ history.due_hours)
+    return float(history.mean_inverter(flags) @ history.due_hours)
 
 
 def _sunlight(history: History, flags: Flags) -> float:
     """The share of the period's production that the flagged records stand for."""
-    weights = history.by_inverter(history.weights)
-    return ratio(float(flags @ weights @ history.sun), history.sun.sum()) or 0.0
+    parts = (flags * history.by_inverter(history.parts)).sum(axis=1)
+    return ratio(float(parts @ history.sun), history.sun.sum()) or 0.0

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from detectors.base.physics import INVERTER_EFFICIENCY
 from detectors.evaluation.acceptance import regression
-from detectors.evaluation.arithmetic import Floats, Unsupported, divide
+from detectors.evaluation.arithmetic import Floats, Unsupported, divide, listed
 from detectors.evaluation.period.history import History
 from detectors.reference.physical import DC_DERATE, dc_power
 
@@ -57,7 +57,7 @@ class Model:
     definition: Definition
     history: History
     unclipped: Floats  # AC W that each array contributes
-    limit: Floats  # W, for each inverter
+    limit: Floats  # W, for each inverter, or for each in each record
     standby_w: float = 0.0  # what the plant is expected to draw at night
 
     @cached_property
@@ -82,8 +82,8 @@ def physical_model(history: History) -> Model:
         if key not in solved:
             solved[key] = dc_power(array, poa, temp_cell)
         columns.append(solved[key])
-    watts = np.column_stack(columns) * history.pdc0 * DC_DERATE * INVERTER_EFFICIENCY
-    return Model(Definition(name="physical"), history, watts, history.pac0)
+    watts = np.column_stack(columns) * history.dc_ratings * DC_DERATE * INVERTER_EFFICIENCY
+    return Model(Definition(name="physical"), history, watts, history.ac_ratings)
 
 
 def regression_model(history: History, baseline: History) -> Model:
@@ -96,7 +96,11 @@ def regression_model(history: History, baseline: History) -> Model:
     elif np.isfinite(baseline.arrays.temp_cell).any():
         kind = "cell"
     temperature = _temperature(baseline, kind)
-    fits = [_freeze(baseline, i, temperature[:, i]) for i in range(len(baseline.pac0))]
+    names = baseline.inverters.names
+    if later := [name for name in history.inverters.names if name not in names]:
+        raise Unsupported(f"the site did not have {listed(later)} then")
+    columns = map(names.index, history.inverters.names)
+    fits = [_freeze(baseline, i, temperature[:, i]) for i in columns]
 
     factors = regression.regressors(history.inverter_poa, _temperature(history, kind))
     watts = np.maximum((factors * np.array([fit.coefficients for fit in fits])).sum(axis=-1), 0.0)
@@ -107,7 +111,7 @@ def regression_model(history: History, baseline: History) -> Model:
             name="regression", baseline=(baseline.first, baseline.last), temperature=kind, fits=fits
         ),
         history,
-        watts[:, history.owner] * parts,
+        (watts * history.installed)[:, history.owner] * parts,
         np.array([fit.limit_w or np.inf for fit in fits]),
     )
 
@@ -123,6 +127,7 @@ def _freeze(baseline: History, inverter: int, temperature: Floats) -> Fit:
     name = baseline.inverters.names[inverter]
     poa, power = baseline.inverter_poa[:, inverter], baseline.inverters.power[:, inverter]
     good = baseline.running[:, inverter] & (poa > 20) & np.isfinite(temperature)
+    good &= baseline.installed[:, inverter]
     hours = float(baseline.hours[good].sum())
     if hours < BASELINE_HOURS or poa[good].max() < BASELINE_PEAK or power[good].mean() <= 0:
         raise Unsupported(

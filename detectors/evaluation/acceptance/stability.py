@@ -35,7 +35,7 @@ class Filtered(Struct, kw_only=True):
 def stability(history: History, physical: Model | None) -> list[Filtered]:
     arrays = history.arrays
     gamma = np.array([array.gamma_pdc for array in history.specs])
-    corrected = history.pdc0 * arrays.poa / 1000 * (1 + gamma * (arrays.temp_cell - 25))
+    corrected = history.dc_ratings * arrays.poa / 1000 * (1 + gamma * (arrays.temp_cell - 25))
     metrics = {
         "relative_yield": arrays.relative_yield,
         "pr_stc": divide(arrays.power, corrected),
@@ -47,6 +47,7 @@ def stability(history: History, physical: Model | None) -> list[Filtered]:
         metrics["ppi_physical"] = divide(arrays.power, expected)
     metrics = {name: values for name, values in metrics.items() if np.isfinite(values).any()}
     measured = (arrays.coverage > 0) & (history.weather["elevation"] > 0)[:, None]
+    measured &= history.dc_ratings != 0
     energy = only(arrays.power * arrays.coverage * history.hours[:, None], measured)
 
     def row(name: str, kept: Flags, cumulative: bool = False) -> Filtered:

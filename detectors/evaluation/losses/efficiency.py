@@ -78,7 +78,8 @@ def bands(history: History) -> list[Band]:
     by_area = bool(np.isfinite(areas).all())
     if not by_area:
         history.need_ratings()
-        areas = history.pdc0 / 1000
+        areas = history.dc_ratings / 1000
+    areas = areas * (history.dc_ratings != 0)
     sunlight = history.by_inverter(history.arrays.poa * areas)
     efficiencies = divide(history.inverters.power, sunlight)
     clipping = history.inverters.caused_by("clipping")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from msgspec import Struct
 
-from detectors.evaluation.arithmetic import Floats, known, only, ratio
+from detectors.evaluation.arithmetic import Floats, divide, known, only, ratio
 from detectors.evaluation.period.history import History
 from detectors.fleet import Array
 from detectors.fleet.modules import cec_modules
@@ -63,17 +63,22 @@ def yields(history: History) -> tuple[Yields, dict[str, Yields]]:
         return only(history.by_inverter(arrays.poa * sizes) * hours, lit)
 
     areas = np.array([area(array) for array in history.specs])
+    producers = history.producers.coverage
+    heard = producers.mean(axis=1) if history.dc_only else history.mean_inverter(producers)
     sums = {
         "ac": only(ac, hours > 0),
         "ac_in_light": only(ac, lit),
         "ac_with_dc": only(ac, both),
         "dc": only(dc, both),
-        "nameplate": light_on(history.pdc0 / 1000),
-        "sunlight": light_on(areas) * np.isfinite(areas).all(),
-        "metered_hours": history.producers.coverage.mean(axis=1) * history.due_hours,
+        "nameplate": light_on(history.dc_ratings / 1000),
+        "sunlight": light_on(areas * (history.dc_ratings != 0)) * np.isfinite(areas).all(),
+        "metered_hours": heard * history.due_hours,
         "daylight_hours": history.due_hours,
     }
     daily = history.ledger.assign(**{name: history.by_day(part) for name, part in sums.items()})
+    rating = history.site_ratings[:, 0]
+    daily["rating"], daily["days"] = rating, rating != 0
+    daily["yield"] = np.nan_to_num(divide(daily["energy"].to_numpy(), rating))
     months = daily.groupby(history.dates.to_period("M")).sum()
     return _yields(history, daily.sum()), {
         str(month): _yields(history, row) for month, row in months.iterrows()
@@ -81,11 +86,14 @@ def yields(history: History) -> tuple[Yields, dict[str, Yields]]:
 
 
 def _yields(history: History, sums: "pd.Series[float]") -> Yields:
-    rating = float(history.pdc0.sum())
-
     def quotient(part: float, whole: float) -> float:
         return part / whole if whole > 0 else np.nan
 
+    # A rating that has changed counts by the energy that was made under it.
+    rating = quotient(sums["energy"], sums["yield"])
+    rating = rating if rating > 0 else quotient(sums["rating"], sums["days"])
+    if np.isnan(history.site_ratings[:, 0]).any():
+        rating = np.nan
     ac = sums["ac_in_light"] if sums["nameplate"] > 0 or sums["sunlight"] > 0 else sums["energy"]
     inverter = quotient(sums["ac_with_dc"], sums["dc"])
     # DC energy is given only if DC was measured for nearly all of that AC energy.

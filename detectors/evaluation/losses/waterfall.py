@@ -109,7 +109,8 @@ def _array_curve(history: History, unit: int) -> Curve | None:
     # Shade and slow losses have steps of their own, so they are put back here.
     lost = arrays.lost_wh[:, unit] / history.hours
     power = arrays.power[:, unit] + lost / (INVERTER_EFFICIENCY if history.is_dc[unit] else 1.0)
-    ideal = history.pdc0[unit] * poa / 1000 * _heat(history, unit) * (1 - _wiring(history, unit))
+    nameplate = history.dc_ratings[:, unit] * poa / 1000
+    ideal = nameplate * _heat(history, unit) * (1 - _wiring(history, unit))
     clipping: Flags = history.inverters.reasons[:, inverter] & int(Reason.CLIPPING) != 0
     normal = unbiased(poa, arrays.running[:, unit] & (power > 0), clipping)
     return Curve.fit(poa[normal], divide(power, ideal)[normal], DIMMEST)
@@ -132,7 +133,7 @@ def _array_losses(
 ) -> tuple[Floats, dict[str, float]]:
     """An array's normal power where it is measured, and the energies on the way there."""
     poa = np.nan_to_num(history.arrays.poa[:, unit])
-    nameplate = history.pdc0[unit] * poa / 1000
+    nameplate = history.dc_ratings[:, unit] * poa / 1000
     # The top quarter of the bins stands for 1000 W/m², which some periods never reach.
     bright = curve.irradiance >= min(900.0, float(np.percentile(curve.irradiance, 75)))
     at_stc = float(np.median((curve.mean + BEST_SIGMAS * curve.sigma)[bright]))

@@ -1,6 +1,6 @@
 """The corrections that every method expects of a history, in their order."""
 
-from detectors.evaluation.period import attribution, coarse_weather, hindsight, overlay
+from detectors.evaluation.period import absence, attribution, coarse_weather, hindsight, overlay
 from detectors.evaluation.period.history import History
 
 
@@ -10,4 +10,5 @@ def corrected(history: History) -> History:
     overlay.apply(history)
     hindsight.apply(history)
     attribution.apply(history)
+    absence.apply(history)
     return history

@@ -1,6 +1,6 @@
 """A site's stored records and ledger over a period, as arrays with a row for each record."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from typing import Final
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from detectors.evaluation.arithmetic import Flags, Floats, Integers, Unsupported, listed
+from detectors.evaluation.arithmetic import Flags, Floats, Integers, Unsupported, divide, listed
+from detectors.evaluation.period.equipment import day_by_day
 from detectors.evaluation.period.units import HELD_BACK, OUTAGES, Units, gather
 from detectors.fleet import Array, Site
+from detectors.fleet.timeline import Timeline, merged
 from detectors.ledger.meters import record_row
 from detectors.results import CAUSES, Day, Incident, JudgedHour, Record
 
@@ -35,6 +37,9 @@ class History:
     Daylight for which nothing was stored gets empty rows, so that it counts as missing. `since`
     and `until` are the POSIX times at which monitoring began and which it has reached. Pass it
     through `corrections.corrected` before you give it to a method.
+
+    Every unit that the site had on any of the days has a column, and `site` has them all. `pdc0`
+    and `pac0` are their last ratings, and `dc_ratings` and `ac_ratings` those of each record.
     """
 
     def __init__(
@@ -48,15 +53,17 @@ class History:
         since: float = -np.inf,
         until: float = np.inf,
         judged: Iterable[JudgedHour] = (),
+        timeline: Timeline | None = None,
     ) -> None:
-        self.site, self.first, self.last = site, first, last
+        self.first, self.last = first, last
+        self.site = site
         self.start, self.end = bounds(site, first, last)
         self.end = int(min(self.end, until))
         stored = sorted(
             (r for r in records if self.start <= r.end - r.seconds / 2 < self.end),
             key=lambda record: record.end,
         )
-        if not stored or not site.inverters:
+        if not stored:
             raise Unsupported(f"no daylight was recorded from {first} to {last}")
 
         rows = pd.DataFrame(
@@ -74,6 +81,16 @@ class History:
         self.day: Integers = (wall.normalize() - self.dates[0]).days.to_numpy(dtype=np.int64)
         self.time_of_day: Floats = (wall - wall.normalize()).total_seconds().to_numpy() / 3600
 
+        self.days = [day for day in days if first <= day.date <= last]
+        watched: dict[date, set[str]] = {day: set() for day in self.dates.date}
+        for day, units in set(zip(self.day[place], (r.units for r in stored), strict=True)):
+            watched[first + timedelta(days=int(day))].update(units)
+        self.timeline = timeline or Timeline.of(site)
+        self.stood = day_by_day(self.timeline, watched, self.days)  # on each of `dates`
+        self.site = site = merged(list({id(each): each for each in self.stood}.values()))
+        if not site.inverters:
+            raise Unsupported(f"no inverter was installed from {first} to {last}")
+
         self.specs: tuple[Array, ...] = tuple(array for _, _, array in site.arrays())
         self.pdc0: Floats = np.array([array.pdc0 or np.nan for array in self.specs], dtype=float)
         self.pac0: Floats = np.array([i.pac0 or np.inf for i in site.inverters], dtype=float)
@@ -84,10 +101,70 @@ class History:
         self.arrays = gather(tuple(name for name, _, _ in site.arrays()), stored, place, len(rows))
         self.inverters = gather(tuple(i.id for i in site.inverters), stored, place, len(rows))
         self.meters = gather(tuple(record_row(m.id) for m in site.meters), stored, place, len(rows))
-        self.days = [day for day in days if first <= day.date <= last]
         self.incidents = list(incidents)
         self.judged = list(judged)
         self.weather_seconds: int | None = None  # between readings of light, if it was spread
+
+    def _each_day(self, figures: Callable[[Site], list[float]]) -> Floats:
+        """A row of figures for each of `dates`, from what stood on it."""
+        rows = {key: figures(site) for key, site in {id(s): s for s in self.stood}.items()}
+        return np.array([rows[id(site)] for site in self.stood], dtype=float)
+
+    def _each_record(self, figures: Callable[[Site], list[float]]) -> Floats:
+        """The same for each record. It takes no memory if nothing has changed."""
+        table = self._each_day(figures)
+        if np.array_equal(table[1:], table[:-1], equal_nan=True):
+            return np.broadcast_to(table[0], (len(self.day), table.shape[1]))
+        return np.asarray(table[self.day])
+
+    @cached_property
+    def dc_ratings(self) -> Floats:
+        """Each array's W in each record: 0 while it was not installed, and NaN if not stated."""
+
+        def ratings(site: Site) -> list[float]:
+            found = {name: array.pdc0 or np.nan for name, _, array in site.arrays()}
+            # An inverter whose inputs were not measured yet stands for all of them.
+            whole = [found.get(self.inverters.names[i], 0.0) for i in self.owner] * self.shares
+            return [found.get(*pair) for pair in zip(self.arrays.names, whole, strict=True)]
+
+        return self._each_record(ratings)
+
+    @cached_property
+    def ac_ratings(self) -> Floats:
+        """Each inverter's limit in each record, in W. It is infinite if it is not stated."""
+
+        def ratings(site: Site) -> list[float]:
+            found = {each.id: each.pac0 or np.inf for each in site.inverters}
+            return [found.get(name, np.inf) for name in self.inverters.names]
+
+        return self._each_record(ratings)
+
+    @cached_property
+    def installed(self) -> Flags:
+        """Whether each inverter was there in each record."""
+        return self.any_input(self.dc_ratings != 0)
+
+    @cached_property
+    def site_ratings(self) -> Floats:
+        """The site's DC and AC W on each of `dates`, in which a replaced inverter has no part."""
+
+        def sums(site: Site) -> list[float]:
+            staying = [each for each in site.inverters if each.until is None]
+            dc = sum(array.pdc0 or np.nan for each in staying for _, array in each.arrays())
+            return [dc, sum(each.pac0 or np.inf for each in staying)]
+
+        return self._each_day(sums)
+
+    @cached_property
+    def parts(self) -> Floats:
+        """Each array's part of the plant in each record."""
+        sizes = np.where(self.dc_ratings == 0, 0.0, self.weights)
+        return np.asarray(np.nan_to_num(divide(sizes, sizes.sum(axis=1, keepdims=True))))
+
+    def mean_inverter(self, values: Floats | Flags) -> Floats:
+        """For each record, the mean over the inverters that were installed."""
+        count = np.maximum(self.installed.sum(axis=1), 1)
+        return np.asarray((values * self.installed).sum(axis=1) / count)
 
     def between(self, start: float, end: float) -> Flags:
         """The records that overlap the time between two POSIX times."""
@@ -126,7 +203,11 @@ class History:
     def dc_only(self) -> bool:
         """Whether only the inputs were measured, so that the site's energy has to be their DC."""
         no_ac = not any(day.energy_wh for day in self.days if not day.unit)
-        return bool(no_ac and self.arrays.coverage.any() and not self.inverters.coverage.any())
+        return bool(
+            no_ac
+            and self.arrays.coverage.any(where=self.dc_ratings != 0)
+            and not self.inverters.coverage.any(where=self.installed)
+        )
 
     @property
     def producers(self) -> Units:
@@ -229,7 +310,8 @@ class History:
         return table
 
     def need_ratings(self) -> None:
-        self._need(np.isfinite(self.pdc0), "the fleet file states no rating (pdc0) for {}")
+        rated = np.asarray(np.isfinite(self.dc_ratings).all(axis=0))
+        self._need(rated, "the fleet file states no rating (pdc0) for {}")
 
     def need_light(self) -> None:
         lit = np.asarray(np.isfinite(self.arrays.poa).any(axis=0))
@@ -247,7 +329,7 @@ class History:
             raise Unsupported("neither air nor module temperature was measured in the period")
 
     def need_meter(self) -> None:
-        if not self.metered_hours.any():
+        if not self.metered_hours.any(where=self.installed):
             raise Unsupported("no inverter reported its AC power in the period")
 
     def _need(self, present: Flags, message: str) -> None:

@@ -88,7 +88,7 @@ def _revise_guesses(history: History, overlay: Overlay) -> None:
     guessed = arrays.flagged(Reason.NO_REFERENCE) & overlay.judged[:, None]
     causes = overlay.causes(arrays.cause.astype(np.int64), guessed)
     revised = guessed | (causes != arrays.cause)
-    weights = only(np.outer(history.hours, history.weights), revised & (causes >= 0))
+    weights = only(history.hours[:, None] * history.parts, revised & (causes >= 0))
     lost = overlay.of_hour(sum(hour.lost_wh.values()) for hour in overlay.hours)
     shares = np.nan_to_num(weights * divide(lost, overlay.hour_sum(weights))[:, None])
     arrays.lost_wh = np.where(revised, shares, arrays.lost_wh)

@@ -26,7 +26,7 @@ def daily_sums(history: History, ac: bool = False) -> tuple[pd.DataFrame, pd.Dat
     due: Floats = arrays.poa
     if np.isfinite(arrays.temp_cell).any():
         due = due * (1 + gamma * (arrays.temp_cell - 25))
-    limited = history.inverters.power >= _NEAR_LIMIT * history.pac0
+    limited = history.inverters.power >= _NEAR_LIMIT * history.ac_ratings
     if ac:
         due, poa = history.by_inverter(due * history.shares), history.inverter_poa
         free = history.running & ~limited

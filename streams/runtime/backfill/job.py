@@ -17,8 +17,9 @@ from streams.errors import InputError
 from streams.reading import Reading
 from streams.runtime.backfill import choice, parts, pieces
 from streams.runtime.backfill.choice import Fate
+from streams.runtime.backfill.former import Former
 from streams.runtime.replay import judge
-from streams.store import FILE_NAME, Store, backfilled, journal, pruning
+from streams.store import FILE_NAME, Store, backfilled, journal, pruning, versions
 from streams.store.backfilled import Cover, Entry, Part, Piece
 from streams.store.folder import BACKFILL_LOCK, BACKFILL_MARK, locked
 
@@ -60,10 +61,20 @@ def backfill(
         return [_add_site(site, files, store, mark, replace_estimates) for site in sites]
 
 
-def _check(fleet: Fleet, folder: Path, store_url: str | None) -> None:
+def look_back(fleet: Fleet, folder: Path, store_url: str | None = None) -> Former:
+    """What the store knows of inverters that the fleet file has no longer."""
+    with _opened(folder, store_url) as store:
+        return Former(fleet, store)
+
+
+def _opened(folder: Path, store_url: str | None) -> Store:
     if not (store_url or (folder / FILE_NAME).exists()) and (folder / journal.FILE_NAME).exists():
         raise InputError(f"{folder} has a journal and no store; give --store, as `run` has it")
-    with Store.open(store_url or folder) as store:
+    return Store.open(store_url or folder)
+
+
+def _check(fleet: Fleet, folder: Path, store_url: str | None) -> None:
+    with _opened(folder, store_url) as store:
         zones = {site.id: site.timezone for site in store.sites()}
     for site in fleet.sites:
         if (zone := zones.get(site.id, site.timezone)) != site.timezone:
@@ -110,6 +121,7 @@ def _add_site(
         outcome.energy_wh += offered[day].energy_wh if fate.taken else 0.0
     _renew_incidents(site, store, outcome)
     if taken := [day for day, fate in outcome.fates.items() if fate.taken]:
+        versions.rate_again(store, site.id, taken)
         backfilled.add_missing(store, site.id, Output(shade_maps=files.shade_maps(site.id)))
         if (days := pruning.kept_days(store, site.id)) is not None:
             first_kept = pruning.first_kept(store, site, days)

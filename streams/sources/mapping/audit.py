@@ -4,7 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -166,8 +168,10 @@ class _Plant:
             self.inverters[stated.id].on_change = stated.on_change
         self._channels = [
             (stated, self.inverters[stated.id], [f"{stated.id}.{name}" for name in _FIELDS])
-            for stated in self.site.inverters
+            for stated in {each.id: each for each in self.site.inverters}.values()
         ]
+        self._dated = [e for e in self._channels if e[0].since or e[0].until]
+        self._out_of_dates: dict[str, date] = {}
 
     def take(self, time: float, values: dict[str, Any]) -> None:
         """This runs for every row of a replay, so it makes no call that it can do without."""
@@ -189,6 +193,8 @@ class _Plant:
                 self.indirect |= gained > 0
             else:
                 energy += gained
+        if self._dated and 0 < time < 100_000 * DAY_S:
+            self._check_dates(time, values)
         if not (self.energy or self.slots or self.indirect):
             direct = (_number(v) for name, v in values.items() if name.endswith((".p_dc", ".i_dc")))
             self.indirect = not any(i.time > 0 for i in self.inverters.values()) and any(direct)
@@ -196,6 +202,14 @@ class _Plant:
             self.slots[time // _SLOT_S] += energy
             if len(self.slots) > _MAX_SLOTS:
                 self._ask_the_sun()
+
+    def _check_dates(self, time: float, values: dict[str, Any]) -> None:
+        day = datetime.fromtimestamp(time, ZoneInfo(self.site.timezone)).date()
+        for stated, _, (power, *_others) in self._dated:
+            if not stated.is_installed(day) and (_number(values.get(power)) or 0) > 0:
+                namesakes = (each for each in self.site.inverters if each.id == stated.id)
+                if not any(each.is_installed(day) for each in namesakes):
+                    self._out_of_dates.setdefault(stated.id, day)
 
     def _ask_the_sun(self) -> None:
         middles, energies = (
@@ -221,6 +235,11 @@ class _Plant:
                 "production? If the logger's clock is in another zone, such as UTC, "
                 "set `timezone` under `files` (`pvwatch init --clock`). "
                 "If a battery gives it, set `battery: true` on the inverter"
+            )
+        for name, day in self._out_of_dates.items():
+            yield (
+                f"{name} gives power on {day}, when its `from` and `until` say that it was not "
+                "installed. Its energy on such days is not counted"
             )
         by_advice: dict[str, list[str]] = defaultdict(list)
         for name, inverter in self.inverters.items():

@@ -55,10 +55,9 @@ class RatingCheck:
 
 
 def _rated(site: Site) -> Iterator[tuple[str, _Tally]]:
-    for inverter in site.inverters:
-        parts = [mppt.pdc0 or 0 for mppt in inverter.mppts]
-        pdc0 = inverter.pdc0 or (sum(parts) if all(parts) else 0)
-        if rating := inverter.pac0 or pdc0:
+    # Of inverters that have had the same id, the largest comes last and counts.
+    for inverter in sorted(site.inverters, key=lambda each: each.pac0 or each.rating or 0):
+        if rating := inverter.pac0 or inverter.rating:
             yield f"{inverter.id}.p_ac", _Tally("pac0" if inverter.pac0 else "pdc0", rating)
         for mppt in inverter.mppts:
             if mppt.pdc0:

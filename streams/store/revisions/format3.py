@@ -17,6 +17,19 @@ def upgrade(op: Operations) -> None:
         if_not_exists=True,
     )
     op.create_table(
+        "site_versions",
+        sa.Column("site", sa.Text, primary_key=True),
+        sa.Column("start", sa.Date, primary_key=True),
+        sa.Column("definition", sa.Text, nullable=False),
+        sa.Column("replanned", sa.Boolean, nullable=False),
+    )
+    op.create_table(
+        "corrections",
+        sa.Column("site", sa.Text, primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("correction", sa.Text, nullable=False),
+    )
+    op.create_table(
         "tellings",
         sa.Column("incident", sa.Text, primary_key=True),
         sa.Column("destination", sa.Text, primary_key=True),

@@ -84,7 +84,7 @@ def _has_ended(incident: Incident, time: datetime) -> bool:
 
 
 def _dearest(jobs: list[Job]) -> list[Job]:
-    return sorted(jobs, key=lambda job: -job.incident.lost_wh)
+    return sorted(jobs, key=lambda job: -job.lost_wh)
 
 
 def _what(job: Job) -> str:
@@ -100,7 +100,7 @@ def _open(job: Job) -> str:
     incident = job.incident
     parts = [f"{incident.severity}, since {local(incident.started_at, job.owner, _SHORT)}"]
     parts += [f"{cost} a day"] if (cost := _worth(job.wh_per_day, job)) else []
-    parts += [f"{cost} so far"] if (cost := _worth(incident.lost_wh, job)) else []
+    parts += [f"{cost} so far"] if (cost := _worth(job.lost_wh, job)) else []
     parts += [f"judged by {by}"] if (by := judged_by([incident.reference or ""])) else []
     said = incident.acknowledgement
     return f"{', '.join(parts)}. {_one_line(deed(said)) if said else 'Nobody has answered.'}"
@@ -160,7 +160,7 @@ def _costs(store: Store, start: datetime, end: datetime) -> Iterator[str]:
 
 
 def _lost(job: Job) -> str:
-    return f", {cost} lost" if (cost := _worth(job.incident.lost_wh, job)) else ""
+    return f", {cost} lost" if (cost := _worth(job.lost_wh, job)) else ""
 
 
 def _worth(wh: float, job: Job) -> str:

@@ -48,6 +48,7 @@ class Job(NamedTuple):
     incident: Incident
     owner: Owner
     wh_per_day: float
+    lost_wh: float  # so far; a flood's summary has that of the incidents behind it
 
     @property
     def latest_day(self) -> date:
@@ -98,9 +99,29 @@ def among(listed: list[Job], state: State) -> list[Job]:
 def priced(store: Reads, incidents: list[Incident]) -> list[Job]:
     """Each with its site, and with what it costs a day."""
     sites = owners(store, {incident.site for incident in incidents})
-    summaries = [i for i in incidents if i.likely_cause == CAUSES["flood"] and not i.ended_at]
-    floods = {summary.id: _flood_cost(store, summary) for summary in summaries}
-    return [Job(i, sites[i.site], floods.get(i.id) or daily_cost(i)) for i in incidents]
+
+    def job(incident: Incident) -> Job:
+        owner = sites[incident.site]
+        if not is_summary(incident):
+            return Job(incident, owner, daily_cost(incident), incident.lost_wh)
+        parts = behind(store, incident)
+        lasting = [part for part in parts if not (part.ended_at or part.closure)]
+        return Job(incident, owner, sum(map(daily_cost, lasting)), sum(p.lost_wh for p in parts))
+
+    return [job(incident) for incident in incidents]
+
+
+def is_summary(incident: Incident) -> bool:
+    """Whether it speaks for a flood of others, and has no loss of its own."""
+    return incident.likely_cause == CAUSES["flood"]
+
+
+def behind(store: Reads, summary: Incident) -> list[Incident]:
+    """The incidents that a flood's summary speaks for, the dearest first."""
+    during = {"start": summary.started_at, "end": summary.ended_at}
+    held = store.incidents(summary.site, alerted=False, **during)
+    parts = [incident for incident in held if incident.part_of == summary.id]
+    return sorted(parts, key=lambda part: -part.lost_wh)
 
 
 def owners(store: Reads, names: set[str]) -> dict[str, Owner]:
@@ -134,11 +155,10 @@ def one_currency(listed: Iterable[Job]) -> str | None:
 
 
 def daily_cost(incident: Incident) -> float:
-    """Wh: what it takes if nobody acts. For one that comes and goes, its mean so far."""
+    """Wh: what it takes if nobody acts, or else its mean so far."""
     stake = incident.evidence.get("lost_wh_per_day", 0.0)
-    resting = incident.episodes > 1 and incident.updated_at - incident.evidence_at > _DAY
     explained = incident.suppressed_by in ("snow", "curtailment")  # which bears the cost
-    if stake and not (resting or explained):
+    if stake and not explained:
         return stake
     return incident.lost_wh / max((incident.updated_at - incident.started_at) / _DAY, 1)
 
@@ -179,9 +199,3 @@ def _filters(site: str = "", kind: str = "", label: str = "") -> list[sa.ColumnE
         own = as_json(sites.c.definition)["labels", name].as_string() == value
         filters.append(sa.exists().where(sites.c.site == table.c.site, own))
     return filters
-
-
-def _flood_cost(store: Reads, summary: Incident) -> float:
-    """What the incidents behind a flood's summary cost a day."""
-    held = store.incidents(summary.site, kinds=[summary.kind], open=True, alerted=False)
-    return sum(daily_cost(member) for member in held if member.suppressed_by == "flood")

@@ -154,7 +154,7 @@ def test_the_work_list_has_the_unanswered_first_and_then_the_dearest(store):
 
 
 def test_a_flood_is_one_line_at_the_cost_of_all_behind_it(store):
-    held = {"alerted_at": None, "suppressed_by": "flood"}
+    held = {"alerted_at": None, "suppressed_by": "flood", "part_of": "all"}
     summary = incident("all", unit="", lost_wh=0.0, likely_cause=CAUSES["flood"])
     put(store, costing("a", 5e4), summary, costing("x", 4e4, **held), costing("y", 3e4, **held))
     assert [(j.incident.id, j.wh_per_day) for j in work.jobs(store, "open")] == [
@@ -163,10 +163,16 @@ def test_a_flood_is_one_line_at_the_cost_of_all_behind_it(store):
     ]
     assert (ids(store, "held"), work.count(store, "held")) == (["x", "y"], 2)
 
+    other = replace(summary, id="other")  # of the same kind, for another symptom
+    over = costing("z", 2e4, lost_wh=17_000.0, ended_at=at(11), **held | {"part_of": "other"})
+    put(store, other, over, costing("w", 1e4, **held | {"part_of": "other"}))
+    costs = {j.incident.id: (j.wh_per_day, j.lost_wh) for j in work.jobs(store, "open")}
+    assert (costs["all"], costs["other"]) == ((7e4, 32_000), (1e4, 33_000))
+    assert [part.id for part in work.behind(store, other)] == ["z", "w"]
 
-def test_a_fault_that_is_resting_costs_its_mean():
-    resting = costing("a", 9e4, episodes=5, started_at=at(-84), evidence_at=at(-20))
-    assert work.daily_cost(resting) == 16_000 / 4
+
+def test_a_fault_with_no_stake_of_its_own_costs_its_mean():
+    assert work.daily_cost(incident("a", started_at=at(-84))) == 16_000 / 4
     assert work.daily_cost(costing("b", 9e4, lost_wh=0.0, suppressed_by="snow")) == 0
 
 

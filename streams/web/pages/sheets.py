@@ -31,7 +31,7 @@ def incidents(name: str, jobs: Iterable[Job]) -> Download:
             *(incident.id, incident.site, " ".join(incident.units) or incident.unit),
             *(incident.kind, incident.severity, standing(incident)),
             *(time and time.astimezone(zone) for time in (incident.started_at, incident.ended_at)),
-            *(incident.episodes, incident.lost_wh, None if incident.ended_at else job.wh_per_day),
+            *(incident.episodes, job.lost_wh, None if incident.ended_at else job.wh_per_day),
             *(job.price, job.owner.currency, incident.summary, incident.likely_cause),
             *((last[0].action, last[0].by, last[0].text) if last else ("", "", "")),
         )

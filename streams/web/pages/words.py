@@ -9,7 +9,7 @@ from detectors.kinds import CONDITIONS, name_of
 from detectors.results import CLOSING, Incident, Judging, Reference, Verb
 from streams.formats import local, number, percent, plural, quantity
 from streams.sinks.wording import DEEDS, cause_name, deed, place, quoted, sources
-from streams.store.work import Owner
+from streams.store.work import Owner, is_summary
 
 _REASONS: Final = {
     "maintenance": "It falls in a maintenance window.",
@@ -152,6 +152,6 @@ def is_behind(time: datetime | None, site: Site | Owner, now: datetime) -> bool:
 
 _FUNCTIONS: Final[tuple[Callable[..., object], ...]] = (
     *(standing, reference, measured, name_of, place, deed, done, cause_name, reason, quoted),
-    *(excuse, is_simulated, is_behind, how_judged),
+    *(excuse, is_simulated, is_behind, is_summary, how_judged),
 )
 FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}

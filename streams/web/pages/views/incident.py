@@ -30,6 +30,7 @@ _TRACK_RECORD: Final = timedelta(days=30)
 _BRIGHT: Final = 1 / 3  # of the best day; on a duller one the inverter's own losses dominate
 _WHOLE: Final = 0.95  # of a day's readings
 _HEALTHY: Final = 0.02  # of its energy that may have been booked as lost, as to clipping
+_PAGE: Final = 20  # of the incidents behind a summary
 _MOST_EARLIER: Final = 10
 
 
@@ -71,6 +72,7 @@ def incident(visit: Visit) -> Context | Download:
     }
     alike = store.incidents_on(site.id, incident.units or [incident.unit], incident.kind)
     earlier = [other for other in alike if other.started_at < incident.started_at]
+    behind = work.behind(store, incident) if work.is_summary(incident) else []
     return {
         "incident": incident,
         "site": site,
@@ -79,7 +81,8 @@ def incident(visit: Visit) -> Context | Download:
         "priced": KINDS[incident.kind].priced,
         "open_meteo": weather_sensor(site),
         "paged": set(site.unit_names()),
-        "wh_per_day": work.priced(store, [incident])[0].wh_per_day,
+        "job": work.priced(store, [incident])[0],
+        "behind": visit.paged("behind", _PAGE, behind),
         "plots": [plot for plot in _plots(store, site, incident, units, periods) if plot],
         # A shadow takes the same hour of each day, and was there before it was recognised.
         "phases": [] if incident.kind == "shading" else _phases(incident, list(periods.values())),

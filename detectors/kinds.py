@@ -38,8 +38,11 @@ KINDS: Final = {
             "late_start": "{who} <wakes|woke> late and <sleeps|slept> early.",
             "insulation": "{who} <will not|would not> run: "
             "its array's insulation <is|was> too low.",
+            "shut_off": "{who} <is|was> held at a power limit of zero{lasting}.",
         },
         causes={
+            "shut_off": "If nobody ordered that, its controller has not lifted the limit, "
+            "or has lost its link to the inverter or the meter.",
             "trip": "The inverter tripped: output fell to zero at once.",
             "flapping": "The inverter <keeps|kept> tripping and restarting.",
             "no_start": "The inverter did not start.",
@@ -96,6 +99,8 @@ KINDS: Final = {
         summary_by_cause={
             "heat": "{who} <gives|gave> up to {loss}less than it should, "
             "once it <has|had> been working hard.",
+            "stuck_drive": "{who} <is|was> on a tracker that <has|had> stopped turning.",
+            "conversion": "{who} <turns|turned> {loss}less of its DC into AC than it should.",
         },
         causes={
             "open_string": "Current <is|was> down and voltage <is|was> normal: an open string.",
@@ -106,6 +111,10 @@ KINDS: Final = {
             "derating": "Voltage <is|was> raised: the inverter <is|was> holding itself back.",
             "heat": "It <is|was> probably too hot: "
             "a failed fan, a clogged heat sink, or sun on its case.",
+            "conversion": "Its strings <are|were> sound: a failed phase or power stage, "
+            "or a fault in its own AC meter.",
+            "stuck_drive": "It <stands|stood> at one angle all day: a failed motor, gear or "
+            "controller, a flat battery, or a stow that was never lifted.",
             "built_low": "It <has|had> always been low. "
             "If that is known, give it `accept: [low_output]`.",
             "soiling": "All units <are|were> down alike: "
@@ -124,10 +133,18 @@ KINDS: Final = {
         site_wide=True,
         colour="#a8324a",
         summary="{who} <is|was> off the grid in daylight{lasting}.",
+        summary_by_cause={
+            "gives_way": "{who} <loses|lost> output to high grid voltage.",
+        },
         causes={
+            "gives_way": "The voltage <rises|rose> more than 10% above the nominal one. "
+            "An inverter must then reduce its output, or stop and restart. "
+            "Take this to the grid operator.",
             "grid_down": "The grid voltage <is|was> gone or too low: "
             "a power cut, or an open AC breaker.",
             "grid_high": "The grid voltage <is|was> too high.",
+            "power_cut": "The inverters fell silent together, and their counters show that they "
+            "produced nothing: a power cut, or the main breaker.",
             "together": "All inverters stopped together: the grid, or a switch that they share.",
         },
     ),
@@ -191,7 +208,12 @@ KINDS: Final = {
         shows_voltage=False,
         colour="#0072b2",
         summary="Output <is|was> being curtailed.",
+        summary_by_cause={
+            "lasting_limit": "{who} <loses|lost> {loss}to a power limit, far more than usual.",
+        },
         causes={
+            "lasting_limit": "If nobody ordered that limit, check the plant controller "
+            "and its export meter.",
             "setpoint": "The inverters <report|reported> a power limit.",
             "held": "Output <is|was> held below what the light <allows|allowed>, "
             "with no limit reported.",

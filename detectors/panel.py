@@ -14,6 +14,7 @@ from detectors.conditions.maintenance import Maintenance
 from detectors.conditions.snow import Snow
 from detectors.faults.blind_input import BlindInput
 from detectors.faults.calibration import Calibration
+from detectors.faults.conversion import Conversion
 from detectors.faults.creep import Creep
 from detectors.faults.dead_input import DeadInput
 from detectors.faults.derating import Derating
@@ -29,6 +30,8 @@ from detectors.faults.outage import Outage
 from detectors.faults.outvoted_sensor import OutvotedSensor
 from detectors.faults.shading import Shading
 from detectors.faults.silence import Silence
+from detectors.faults.stuck_drive import StuckDrive
+from detectors.faults.stuck_limit import StuckLimit
 from detectors.faults.stuck_sensor import StuckSensor
 from detectors.faults.wrong_clock import WrongClock
 from detectors.faults.wrong_sign import WrongSign
@@ -47,9 +50,12 @@ FAULTS: Final[list[type[Detector]]] = [
     Insulation,
     GridEvent,
     HighVoltage,
+    StuckLimit,
+    Conversion,
     DeadInput,
     LostTracking,
     Derating,
+    StuckDrive,
     LastingLoss,
     Creep,
     LowFromStart,

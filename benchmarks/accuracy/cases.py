@@ -57,7 +57,7 @@ class Simulated:
             detail = f"{type(fault).__name__} {getattr(fault, 'how', '')}".strip()
             yield Event(site.id, fault.unit, fault.kind, start, end, expect, None, lost_wh, detail)
             if isinstance(fault, equipment.VoltWatt):
-                yield Event(site.id, fault.unit, "high_grid_voltage", start, end, "either")
+                yield Event(site.id, fault.unit, "grid_event", start, end, "either")
 
 
 @dataclass

@@ -103,6 +103,16 @@ class Face:
         return shares
 
 
+@lru_cache(maxsize=2**6)
+def held_at(tracker: Tracker, angles: tuple[float, ...]) -> list[Face]:
+    """The planes of a tracker that stands at these rotations. Sites share them."""
+    turned = pvlib.tracking.calc_surface_orientation(
+        np.array(angles), tracker.axis_tilt, tracker.axis_azimuth
+    )
+    planes = zip(turned["surface_tilt"], turned["surface_azimuth"], strict=True)
+    return [Face(float(tilt), float(azimuth)) for tilt, azimuth in planes]
+
+
 MOUNTS: Final = {
     "tracker": Face(0, 180, Tracker()),
     "true tracker": Face(0, 180, Tracker(backtrack=False)),

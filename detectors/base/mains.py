@@ -32,6 +32,22 @@ def highest_volts(usual: float) -> float:
     return HIGH * 400 if 360 < usual < _LEAST_SERVICE * 480 else NAN
 
 
+def is_high(volts: float, usual: float) -> bool:
+    """Whether inverters must give way to this voltage, on a grid that usually has that one."""
+    limit = highest_volts(usual)
+    return volts > limit if known(limit) else is_too_high(volts, usual)
+
+
+def is_too_high(volts: float, usual: float) -> bool:
+    """Whether this voltage explains why an inverter stands still."""
+    return volts > ABOVE_USUAL * usual and volts > HIGH * nominal_volts(usual)
+
+
+def is_too_low(volts: float, usual: float) -> bool:
+    """The same for a grid that is gone, or nearly so."""
+    return volts < LOW * usual and volts < LOW * nominal_volts(usual)
+
+
 def is_fast(frequency: float) -> bool:
     """Whether the grid, of 50 or 60 Hz, asks for less power."""
     return frequency > _FAST * (50.0 if frequency < 55 else 60.0)

@@ -54,6 +54,7 @@ class InverterReading(Stateful):
         self.voltage = NAN
         self.frequency = NAN
         self.temperature = NAN
+        self.tracker_angle = NAN
         self.r_iso = NAN
         self.state = ""
         self.limit = NAN  # the reported setpoint that is in force
@@ -214,7 +215,7 @@ class Operation(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "p_norm", "stopped_at", "stepped_from", "waking", "peak", "ceiling", "flat_for", "widest",
-        "ran_today", "dozing", "tolerance", "mains", "uncounted",
+        "ran_today", "dozing", "tolerance", "mains", "uncounted", "high_at",
     )  # fmt: skip
 
     def __init__(self, ceiling: float) -> None:
@@ -232,6 +233,7 @@ class Operation(Stateful):
         self.widest = 0.0  # the highest setpoint that it has reported, which is no limit
         self.uncounted = 0.0  # Wh that it should have given since its counter last rose
         self.mains = NAN  # the AC voltage at which it usually runs
+        self.high_at = 0  # when it last ran at an AC voltage above the grid's limit
         self.flat_for = 0  # seconds for which its output has kept one level
 
 
@@ -259,6 +261,7 @@ CURTAILED: Final = 1 << 7
 CLIPPED: Final = 1 << 8
 MAINTAINED: Final = 1 << 9
 DISTRUSTED: Final = 1 << 10  # a measurement that nothing may rest on
+WASTEFUL: Final = 1 << 11  # its DC is sound, and too little of that becomes AC
 
 LIMITED: Final = CURTAILED | CLIPPED
 ABSENT: Final = STOPPED | DISCONNECTED

@@ -7,22 +7,22 @@ from detectors.base import mains
 from detectors.base.detector import Detector, Findings
 from detectors.base.durations import DAY, HOUR, MINUTE
 from detectors.base.numbers import known, otherwise
-from detectors.base.physics import ALIVE, AT_LIMIT, FAIR_OUTPUT, RAISED_VOLTAGE
+from detectors.base.physics import ALIVE, FAIR_OUTPUT, MOST_PEERS, RAISED_VOLTAGE
 from detectors.base.records import COVERED, SHADED
 from detectors.base.shortfall import FULL_SHARE, LEAST_CUT, RAISED_ALONE
 from detectors.base.state import Stateful
 from detectors.base.view import Each, Inverter, Subject, View
 from detectors.reference.operation import (
-    LEAST_CEILING,
     NEAR_CEILING,
+    is_at_setpoint,
     is_clipped,
     is_flat,
     is_hot,
+    is_under_high_voltage,
     least_voltage,
 )
 
 _FADING: Final = 0.5  # A free frame cancels this much of a held one, so scattered minutes fade.
-_FULL: Final = 0.99  # A setpoint at this share of the rating limits nothing.
 _WORKING: Final = 0.01  # With less normalised power, an inverter is off and not held back.
 _STRONG: Final = 0.3  # If only a shortfall shows the limit, the light must allow this much power.
 _FREE: Final = 1 - FULL_SHARE
@@ -76,11 +76,11 @@ class Curtailment(Detector):
             running += 1 if works else 0
             if not known(output) or is_clipped(inverter):
                 continue
-            response = _grid_response(inverter) if works else ""
-            if _is_at_setpoint(inverter):
+            response = _grid_response(view, inverter, works)
+            if is_at_setpoint(inverter) or (inverter.reading.state == "throttled" and not response):
                 reported.append(inverter)
                 cause = "setpoint"
-            elif response and _gives_way(inverter):
+            elif response:
                 reported.append(inverter)
                 cause = cause or response
             elif works and self._is_held(view, inverter, habit) and _is_judged_here(view, inverter):
@@ -162,34 +162,30 @@ def _is_judged_here(view: View, inverter: Inverter) -> bool:
     return not (stores or inverter.traits.apart or is_hot(view, inverter))
 
 
-def _grid_response(inverter: Inverter) -> str:
-    """What the grid's state would make an inverter give way to."""
-    if mains.is_fast(inverter.reading.frequency):
-        return "frequency_watt"
+def _grid_response(view: View, inverter: Inverter, works: bool) -> str:
+    """What it gives way to, if that is the grid. Many cannot, and run on until they must trip."""
+    if works and mains.is_fast(inverter.reading.frequency):
+        return "frequency_watt" if _gives_way(inverter, True) else ""
+    if not is_under_high_voltage(view, inverter):
+        return ""
+    if works:
+        high = inverter.operation.high_at == view.now
+        return "volt_watt" if _gives_way(inverter, high) else ""
     volts, usual = inverter.reading.voltage, inverter.operation.mains
-    high = volts > usual and volts > mains.HIGH * mains.nominal_volts(usual)
-    return "volt_watt" if high else ""
+    forbidden = mains.is_too_low(volts, usual) or mains.is_too_high(volts, usual)
+    return "volt_watt" if known(volts) and not forbidden else ""  # It waits to reconnect.
 
 
-def _gives_way(inverter: Inverter) -> bool:
-    """Whether it is giving way to the grid. Many cannot, and run on until they must trip."""
+def _gives_way(inverter: Inverter, surely_asked: bool) -> bool:
+    """Whether it gives less than it could. The clear sky says so only if it is `surely_asked`."""
     voltage = least_voltage(inverter)
     if known(voltage):
         return voltage > RAISED_VOLTAGE
     due = 0.0
     for unit in inverter.units:
-        level = otherwise(unit.plane.modelled, unit.plane.clear)
+        plane = unit.plane
+        peers = [otherwise(peer.expectation.p_norm, 0) for peer in plane.units[:MOST_PEERS]]
+        level = otherwise(plane.modelled, plane.clear if surely_asked else max(peers))
         due += 0.0 if unit.ignored else unit.expectation.capacity * level
     due = min(due * inverter.expectation.efficiency, inverter.operation.ceiling)
     return inverter.reading.output < (1 - (_FREE if _is_shown(inverter) else _HELD_ALONE)) * due
-
-
-def _is_at_setpoint(inverter: Inverter) -> bool:
-    reading = inverter.reading
-    if reading.state == "throttled":
-        return True
-    if not otherwise(reading.delivered, reading.output) >= AT_LIMIT * reading.limit:
-        return False
-    least = LEAST_CEILING * inverter.expectation.capacity
-    rating = otherwise(inverter.rating, max(least, inverter.operation.widest))
-    return not reading.limit >= _FULL * rating

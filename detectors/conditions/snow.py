@@ -39,6 +39,7 @@ _SUNNY: Final = 0.8  # A unit that gives this has no snow on it.
 _CLEAR: Final = 0.85  # A unit that gives this looks clear.
 
 _MOST_UNITS: Final = 2 / 3  # This share of the units must be dimmed for a sign on the whole site.
+_CLEAR_ROOF: Final = 0.25  # With this share of the units clear, the rest should soon be too.
 _MOSTLY_BYPASSED: Final = 0.7  # At noon, no shadow leaves as little of the usual voltage as this.
 _TRICKLE: Final = 0.025  # Thin snow lets this much normalised power through.
 _WEAR_WORKING: Final = 0.2  # A unit that gives something uses up its grace at this slower pace.
@@ -68,7 +69,7 @@ class Snow(Detector):
     guess_lasts: int = 4 * DAY
     """With no thermometer, darkness alone is taken for snow for at most this many seconds."""
     grace: float = 1000.0
-    """Once most units are clear, one that gives nothing is excused for this many more Wh/m²."""
+    """Once the roof is clear, a unit that gives nothing is excused for this many Wh/m²."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "covers", "snowfall_at", "sign", "black", "dim", "dark_at", "unlit", "wary", "proven",
@@ -129,6 +130,9 @@ class Snow(Detector):
             silent = not known(unit.inverter.reading.output)
             if operation.stepped_from or (silent and operation.p_norm > RUNNING):
                 continue  # It stopped at once, whereas snow builds up gradually.
+            if already and not self.covers.of(unit).covered and _is_in_full_output(unit):
+                self.sign = self.dim = self.black = 0
+                return False  # New snow would have covered this one too.
             units += 1
             level = (0.0 if silent else operation.p_norm) - ALIVE / 2
             black += 1 if level <= _BLACK * plane.clear else 0
@@ -165,7 +169,8 @@ class Snow(Detector):
         live = sum([1 for unit in view.units if not unit.ignored])
         covered = [unit for unit in view.units if self.covers.of(unit).covered]
         certain = self.proven or finding.confirmed
-        others_clear = 2 * len(covered) <= live or (len(covered) < live and not certain)
+        cleared_share = 1 - len(covered) / max(live, 1)
+        pace = min(cleared_share / _CLEAR_ROOF, 1.0)
         gone = self._has_expired(view, finding)
         bests = {id(plane): _best(plane.units) for plane in view.planes}
         if view.sun.near_noon:
@@ -174,9 +179,9 @@ class Snow(Detector):
             cover = self.covers.of(unit)
             clear = self._looks_clear(unit, bests[id(unit.plane)])
             cover.clearing = max(cover.clearing + (1 if clear else -1) * view.interval, 0.0)
-            if others_clear:
+            if pace:
                 light = otherwise(unit.plane.light.value, max(bests.values()) * STC_IRRADIANCE)
-                cover.exposed += light * view.hours * _wear(unit)
+                cover.exposed += light * view.hours * pace * _wear(unit)
             patient = certain or (self.wary and unit.expectation.p_norm > ALIVE)
             cleared = cover.clearing >= self.on_delay
             if gone or cleared or cover.exposed > (self.grace if patient else 0.0):

@@ -1,11 +1,12 @@
 """Finds inverters that stop together, or at a grid voltage that forbids them to run."""
 
-from typing import Final
+from typing import ClassVar, Final
 
 from detectors.base import mains
 from detectors.base.detector import Detector, Findings
 from detectors.base.durations import HOUR, MINUTE
 from detectors.base.numbers import figures
+from detectors.base.physics import BRIGHT_OUTPUT
 from detectors.base.view import Inverter, View
 from detectors.faults import stops
 
@@ -19,6 +20,11 @@ class GridEvent(Detector):
     """The inverters must be idle for this many seconds, in light that should make them run."""
     together: int = 5 * MINUTE
     """Trips within this many seconds count as simultaneous, since loggers poll in turn."""
+
+    KEPT: ClassVar[tuple[str, ...]] = ("overdue",)
+
+    def __init__(self, view: View) -> None:
+        self.overdue = 0  # The seconds for which the inverters have surely been idle.
 
     def observe(self, view: View, findings: Findings) -> None:
         running = any(inverter.operation.running for inverter in view.inverters)
@@ -37,16 +43,19 @@ class GridEvent(Detector):
             finding = findings.show(view.site, "grid_trip" if tripped else "all_dark", min(delays))
             finding.members, finding.cause = list(members), cause
             finding.figures = finding.figures or figures(v_ac=members[0].reading.voltage)
+            self.overdue = self.overdue + view.interval if confirmed else 0
+            asleep = cause == "together" and not tripped and all(map(_may_be_asleep, members))
+            finding.waits = asleep and self.overdue < stops.PATIENCE
 
     def _explain(
         self, view: View, idle: list[Inverter], running: bool
     ) -> tuple[str, list[Inverter]]:
         if not idle:
             return "", []
-        high = [inverter for inverter in idle if _is_high(inverter)]
+        high = [i for i in idle if mains.is_too_high(i.reading.voltage, i.operation.mains)]
         if high:
             return "grid_high", high
-        low = [inverter for inverter in idle if _is_low(inverter)]
+        low = [i for i in idle if mains.is_too_low(i.reading.voltage, i.operation.mains)]
         # One inverter alone may be asleep and not measuring, or its own breaker may be open.
         if len(low) > 1 or (low and low[0].operation.stepped_from and not running):
             return "grid_down", low
@@ -59,11 +68,6 @@ class GridEvent(Detector):
         return "together", together if len(together) > 1 else []
 
 
-def _is_high(inverter: Inverter) -> bool:
-    volts, usual = inverter.reading.voltage, inverter.operation.mains
-    return volts > mains.ABOVE_USUAL * usual and volts > mains.HIGH * mains.nominal_volts(usual)
-
-
-def _is_low(inverter: Inverter) -> bool:
-    volts, usual = inverter.reading.voltage, inverter.operation.mains
-    return volts < mains.LOW * usual and volts < mains.LOW * mains.nominal_volts(usual)
+def _may_be_asleep(inverter: Inverter) -> bool:
+    """Inverters of one make wake alike, so on a dull morning all of them can be late."""
+    return not (inverter.operation.ran_today or inverter.expectation.minimum > BRIGHT_OUTPUT)

@@ -16,6 +16,7 @@ from detectors.base.view import Each, Inverter, Subject, View
 from detectors.quality.counter import OVERDUE_STEPS
 from detectors.quality.rhythm import Cadence
 
+_STOPS: Final = ("silent_stop", "power_cut")  # What a gap can prove to have been.
 _DEAD: Final = 0.2  # A counter that gained less than this share of its expectation shows an outage.
 _DEAD_UNSEEN: Final = 0.02  # The share is smaller if nothing showed the light, as it may be dull.
 
@@ -90,8 +91,9 @@ class Silence(Detector):
             gap = findings.on(inverter) or findings.on(view.site)
             assert gap is not None
             subject = gap.subject if len(dead) == len(self.inverters) else inverter
-            finding = findings.confirm(subject, "silent_stop", gap.since)
-            finding.cause = "dead_silent"
+            cut = subject is view.site and len(dead) > 1
+            finding = findings.confirm(subject, "power_cut" if cut else "silent_stop", gap.since)
+            finding.cause = "power_cut" if cut else "dead_silent"
             finding.members = list(self.inverters) if subject is view.site else [inverter]
             finding.lacked += lacked
 
@@ -113,7 +115,7 @@ class Silence(Detector):
 
     def _miss(self, findings: Findings, subject: Subject, symptom: str) -> None:
         earlier = findings.on(subject)
-        if earlier is not None and earlier.symptom == "silent_stop":
+        if earlier is not None and earlier.symptom in _STOPS:
             if earlier.present:
                 return
             findings.end(subject, earlier.healthy_since)
@@ -155,9 +157,9 @@ def _hear(findings: Findings, subject: Subject, inverters: list[Inverter]) -> No
     finding = findings.on(subject)
     if finding is None:
         return
-    if finding.symptom == "silent_stop" and not any(i.operation.running for i in inverters):
+    if finding.symptom in _STOPS and not any(i.operation.running for i in inverters):
         if finding.present:
-            findings.suspect(subject, "silent_stop")
+            findings.suspect(subject, finding.symptom)
     elif finding.confirmed:
         findings.refute(subject)
     else:

@@ -22,6 +22,7 @@ INVERTER_FIELDS: Final = {
     "temp_inverter": (-60.0, 150.0),  # °C
     "energy_interval": (-1e9, 1e9),  # Wh since the previous reading
     "frequency": (0.0, 70.0),  # Hz, of the grid
+    "tracker_angle": (-90.0, 90.0),  # degrees of rotation of the tracker that carries its array
 }
 ERROR_FIELDS: Final = {"error_code": 40, "error_text": 200}
 """An inverter's error in its maker's terms: text, of which so many characters are kept."""

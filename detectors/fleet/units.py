@@ -1,5 +1,6 @@
 """The units in which loggers state each field, and how they convert to ours."""
 
+import math
 import re
 import unicodedata
 from typing import Final, NamedTuple
@@ -46,6 +47,7 @@ UNITS: Final = {  # by field, our own unit first
     "temp_inverter": _TEMPERATURE,
     "energy_interval": _ENERGY,
     "frequency": _scaled(Hz=1),
+    "tracker_angle": _scaled(deg=1, rad=math.degrees(1)),
     "p_dc": _POWER,
     "v_dc": _VOLTAGE,
     "i_dc": _scaled(A=1, mA=1e-3),
@@ -68,6 +70,7 @@ _SPELLINGS: Final = {
     "ampere": "a",
     "amperes": "a",
     "hertz": "hz",
+    "degrees": "deg",
     "kilowatt": "kw",
     "watthours": "wh",
     "kilowatthours": "kwh",

@@ -29,6 +29,7 @@ SOC: Final = 7
 TEMP_INVERTER: Final = 8
 ENERGY_INTERVAL: Final = 9
 FREQUENCY: Final = 10
+TRACKER_ANGLE: Final = 11
 
 _OVER_RATING: Final = 2.0  # no array gives this many times its rating
 _MOST_DRAW: Final = 0.1  # of the rating, that an idle input may take

@@ -143,8 +143,9 @@ def _attribute(causes: Causes, episode: Episode) -> None:
     effect = episode.rule.effect
     if effect == COVERED:
         causes.snow = episode
-    elif effect == CURTAILED:
-        causes.curtailment = episode
+    elif effect == CURTAILED or (episode.rule.takes_over and episode.established):
+        if causes.curtailment is None or causes.curtailment.rule.condition:
+            causes.curtailment = episode
     elif effect == SHADED and episode.established:
         causes.shade = episode
     elif effect & ABSENT or (effect & (MISTRACKED | REDUCED) and episode.established):

@@ -145,7 +145,8 @@ class Casebook(Stateful):
             if case.symptom == finding.symptom and not case.recurring:
                 return case
             if case.notice.alerted and _is_corrected(case, episode):
-                case.symptom = finding.symptom
+                case.symptom = finding.symptom  # It is the same fault, and no return of it.
+                case.count = -sum([other.finding.spells for other in case.episodes])
                 return case
         returns = self.recurrence.before(episode) is not None
         together = self._begun_with(episode) if episode.established else None
@@ -184,7 +185,7 @@ class Casebook(Stateful):
     def _describe(self, case: Case, episode: Episode) -> None:
         finding = episode.finding
         case.evidence_at = max(case.evidence_at, finding.evidence_at)
-        if episode is case.episodes[-1]:
+        if episode is case.episodes[-1] and not _is_outdated(case, episode):
             if finding.present or case.cause != "area":
                 case.cause, case.figures = finding.cause, finding.figures
             town = self.view.town
@@ -300,3 +301,8 @@ def _deserves_a_record(episode: Episode) -> bool:
 def _is_corrected(case: Case, episode: Episode) -> bool:
     symptoms = [other.finding.symptom for other in case.episodes] or [case.symptom]
     return all(symptom in episode.rule.corrects for symptom in symptoms)
+
+
+def _is_outdated(case: Case, episode: Episode) -> bool:
+    """Whether the case has been given a better name than this episode's."""
+    return episode.finding.symptom in TABLE[case.symptom].corrects

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from detectors.base.detector import Finding
-from detectors.base.numbers import otherwise
+from detectors.base.numbers import otherwise, ratio
 from detectors.base.records import ABSENT
 from detectors.base.state import Stateful
 from detectors.base.view import Subject, Unit
@@ -67,6 +67,8 @@ class Episode(Stateful):
     @property
     def deficit(self) -> float:
         """The share of its units' output that it takes: all if they give nothing."""
+        if self.rule.takes_over:  # A limit takes more at noon than in the morning.
+            return min(otherwise(ratio(self.cost.lost, self.cost.exposed * self.capacity()), 0), 1)
         return 1.0 if self.rule.effect & ABSENT else self.finding.deficit
 
     @property

@@ -148,6 +148,8 @@ class Gate:
         cost, spec = episode.cost, self.view.spec
         if episode.rule.kind in UNPRICED or episode.rule.unsafe:
             return True
+        if episode.finding.waits and case.sun_hours < _COSTLY_RETURNS:
+            return False
         kwh = case.notice.stake / 1000
         if kwh < spec.alerts.least_kwh_per_day:
             return False

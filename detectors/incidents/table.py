@@ -26,6 +26,7 @@ class Rule(Struct, frozen=True):
     hidden_by: int = 0  # the effects under which its detector takes no evidence
     condition: bool = False  # nobody can mend it
     habit: bool = False  # a standing trait, which is worth one word if it costs much
+    takes_over: bool = False  # what would be curtailment on its units is charged to it
     unsafe: bool = False  # it is told whatever it costs
     shared: bool = False  # on units where it begins together, it has one cause
     blips: bool = False  # it is recorded even if it ends before it is sure
@@ -36,13 +37,15 @@ class Rule(Struct, frozen=True):
 
 _STOPS: Final = frozenset({"trip", "no_start"})
 _GRID: Final = frozenset({"grid_trip", "all_dark"})
-_GAPS: Final = frozenset({"cut_off", "silence", "silent_stop"})
+_GAPS: Final = frozenset({"cut_off", "silence", "silent_stop", "power_cut"})
 _TRACKING: Final = frozenset({"stuck_tracker", "wandering_tracker"})
 _INPUTS: Final = _TRACKING | {"dead_input"}
 _DROPS: Final = frozenset({"drop", "deep_drop"})
 _PARTIAL: Final = _TRACKING | _DROPS | {"shade"}
 _STANDING: Final = frozenset({"loss", "low_from_start", "site_loss"})
-_FADED: Final = frozenset({"all_dark", "no_start", "silence", "silent_stop", "dead_input"})
+_FADED: Final = frozenset(
+    {"all_dark", "no_start", "silence", "silent_stop", "power_cut", "dead_input"}
+)
 
 _WITHHELD: Final = effect.COVERED | effect.CURTAILED
 _NOT_FREE: Final = _WITHHELD | effect.CLIPPED | effect.ABSENT
@@ -64,9 +67,14 @@ TABLE: Final = {
     "full_battery": Rule("curtailment", effect.CURTAILED, _STOPS | _GRID | _INPUTS, condition=True),
     "clipping": Rule("", effect.CLIPPED, condition=True),
     "frost": Rule("", 0, frozenset({"wandering_tracker", "deep_drop"}), condition=True),
+    # Conditions that have gone beyond their habit
+    "shut_off": Rule("zero_efficiency", takes_over=True, shared=True),
+    "lasting_limit": Rule("curtailment", takes_over=True, shared=True, quiet=_MONTH),
+    "overvoltage": Rule("grid_event", takes_over=True, quiet=_MONTH),
     # No output
     "insulation": Rule("zero_efficiency", effect.STOPPED, _STOPS | _GRID, _STOPS, unsafe=True),
     "silent_stop": Rule("zero_efficiency", effect.STOPPED, _STOPS | _GRID),
+    "power_cut": Rule("grid_event", effect.STOPPED, _STOPS | _GRID),
     "grid_trip": Rule("grid_event", effect.STOPPED, _STOPS | _GAPS),
     "all_dark": Rule("grid_event", effect.STOPPED, _STOPS | _GAPS, gradual=True),
     "trip": Rule("zero_efficiency", effect.STOPPED, _GAPS | _GRID, shared=True, blips=True),
@@ -82,6 +90,10 @@ TABLE: Final = {
         "underperformance", effect.MISTRACKED, _PARTIAL, _DROPS,
         hidden_by=_NOT_FREE | effect.REDUCED, habit=True, quiet=_YEAR,
     ),
+    "stuck_drive": Rule(
+        "underperformance", effect.MISTRACKED, _PARTIAL | {"loss"}, _DROPS | {"shade", "loss"},
+        hidden_by=_NOT_FREE, shared=True, quiet=_WEEK,
+    ),
     "deep_drop": _DROP,
     "drop": _DROP,
     "loss": Rule("underperformance", effect.REDUCED, _TRACKING, gradual=True, quiet=_MONTH),
@@ -89,6 +101,7 @@ TABLE: Final = {
         "shading", effect.SHADED, _TRACKING, _DROPS | _TRACKING,
         hidden_by=_NOT_FREE | effect.MAINTAINED, habit=True, quiet=_YEAR,
     ),
+    "conversion": Rule("underperformance", effect.WASTEFUL, quiet=_MONTH),
     "creep": Rule("underperformance", effect.DIMMED, _STANDING, quiet=_MONTH),
     "low_from_start": Rule(
         "underperformance", effect.DIMMED, hidden_by=effect.REDUCED, quiet=_YEAR

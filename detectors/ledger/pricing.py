@@ -116,7 +116,8 @@ class Pricing(Stateful):
     def _follow(self, episode: Episode, sun_hours: float) -> None:
         """Add what no single frame's shortfall shows."""
         finding, cost = episode.finding, episode.cost
-        cost.exposed += sun_hours if finding.present or episode.rule.habit else 0.0
+        standing = episode.rule.habit or episode.rule.takes_over
+        cost.exposed += sun_hours if finding.present or standing else 0.0
         if episode.rule.kind in UNPRICED:
             cost.sun_hours += sun_hours if finding.present else 0.0
             return

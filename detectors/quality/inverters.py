@@ -112,6 +112,7 @@ class Inverters(Stateful):
         reading.soc = filters.take(slot + at.SOC)
         reading.temperature = filters.take(slot + at.TEMP_INVERTER)
         reading.frequency = filters.take(slot + at.FREQUENCY)
+        reading.tracker_angle = filters.take(slot + at.TRACKER_ANGLE)
 
     def _believe(self, view: View, inverter: Inverter, history: History, power: float) -> float:
         capacity = inverter.expectation.capacity

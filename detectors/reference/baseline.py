@@ -11,7 +11,7 @@ from detectors.base.physics import (
     MOST_PEERS,
     TRUSTED,
 )
-from detectors.base.records import COVERED, DIMMED, REDUCED, UNHEALTHY
+from detectors.base.records import COVERED, DIMMED, REDUCED, UNHEALTHY, WASTEFUL
 from detectors.base.sun import STC_IRRADIANCE
 from detectors.base.trend import MEDIUM, Trend
 from detectors.base.view import Inverter, Unit, View
@@ -99,6 +99,8 @@ def _reweigh(unit: Unit) -> None:
 def _learn_efficiency(view: View, inverter: Inverter) -> None:
     if inverter.traits.battery and inverter.spec.mppts:  # its AC says nothing of that
         inverter.expectation.efficiency = INVERTER_EFFICIENCY
+        return
+    if inverter.verdict.has(WASTEFUL):
         return
     direct = 0.0
     for unit in inverter.units:

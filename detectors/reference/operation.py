@@ -3,7 +3,8 @@
 import math
 from typing import ClassVar, Final
 
-from detectors.base.durations import HOUR, MINUTE
+from detectors.base import mains
+from detectors.base.durations import DAY, HOUR, MINUTE
 from detectors.base.numbers import NAN, clamp, known, otherwise, toward
 from detectors.base.physics import (
     ALIVE,
@@ -43,7 +44,11 @@ _TOLERANCE: Final = 0.015  # a stated rating is met to within this
 _LEAST_TOLERANCE: Final = 0.001  # a plateau that has been seen is, at best, to within this
 _SIGMAS: Final = 6.0  # from a noisy plateau's highest reading to its lowest
 _PLATEAU_RATE: Final = 0.2  # for each frame on it
+_FULL: Final = 0.99  # a setpoint at this share of the rating limits nothing
 _LIVE: Final = 50.0  # V
+_RECONNECTION: Final = 10 * MINUTE  # grid codes make an inverter wait for up to this long
+_WEAK_GRID: Final = 14 * DAY  # a grid that was too high within this time can be so again
+_PEAK_OVER_MEAN: Final = 1.03  # an inverter's own export lifts the voltage by up to this much
 _HOT: Final = 75.0  # °C; inverters derate from about there
 _HOTTER: Final = 15.0  # K over the coolest other that runs
 
@@ -134,6 +139,8 @@ class Operations(Stateful):
             if inverter.reading.voltage > _LIVE:
                 rate = view.hours / DAYTIME_HOURS
                 operation.mains = toward(operation.mains, inverter.reading.voltage, rate)
+                if mains.is_high(inverter.reading.voltage, operation.mains):
+                    operation.high_at = view.now
         elif operation.idle and operation.stopped_at == 0:
             operation.stopped_at = view.now
             reach = _STEP_FRAMES * max(view.interval, inverter.traits.cadence)
@@ -170,6 +177,40 @@ def is_clipped(inverter: Inverter) -> bool:
     if output >= (1 - (inverter.operation.tolerance or _TOLERANCE)) * ceiling:
         return True
     return output >= NEAR_CEILING * ceiling and least_voltage(inverter) > RAISED_VOLTAGE
+
+
+def is_at_setpoint(inverter: Inverter) -> bool:
+    """Whether it gives all that a reported limit allows, and that is less than its rating."""
+    reading = inverter.reading
+    if not otherwise(reading.delivered, reading.output) >= AT_LIMIT * reading.limit:
+        return False
+    least = LEAST_CEILING * inverter.expectation.capacity
+    rating = otherwise(inverter.rating, max(least, inverter.operation.widest))
+    return not reading.limit >= _FULL * rating
+
+
+def is_under_high_voltage(view: View, inverter: Inverter) -> bool:
+    """Whether the grid's voltage is too high, or was so just before.
+
+    An inverter that disconnects lowers the voltage which it had raised. So the frames that hold
+    its stop and its wait to reconnect show a lawful voltage.
+    """
+    operation = inverter.operation
+    wait = _RECONNECTION if operation.idle else max(_RECONNECTION, view.interval)
+    return view.now - operation.high_at <= wait
+
+
+def is_held_by_voltage(view: View, inverter: Inverter) -> bool:
+    """Whether the grid's voltage is the likely reason, if something holds it back.
+
+    A frame's mean hides the peaks at which it trips, so on a grid that has lately been too high,
+    a mean near the limit will do.
+    """
+    operation = inverter.operation
+    near = view.now - operation.high_at < _WEAK_GRID and mains.is_high(
+        _PEAK_OVER_MEAN * inverter.reading.voltage, operation.mains
+    )
+    return (near or is_under_high_voltage(view, inverter)) and not is_at_setpoint(inverter)
 
 
 def is_flat(view: View, inverter: Inverter) -> bool:

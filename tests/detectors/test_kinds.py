@@ -25,7 +25,8 @@ def test_released_names_and_positions_stay():
 def test_the_kinds_of_incident_are_those_that_the_table_gives():
     incidents = {key for key, kind in KINDS.items() if kind.summary}
     assert {rule.kind for rule in TABLE.values()} - {""} == incidents
-    assert all(rule.condition == KINDS[rule.kind].condition for rule in TABLE.values() if rule.kind)
+    rules = [rule for rule in TABLE.values() if rule.kind and not rule.takes_over]
+    assert all(rule.condition == KINDS[rule.kind].condition for rule in rules)
 
 
 def test_no_two_kinds_share_a_name_or_a_cause():

@@ -43,6 +43,10 @@ _REFERENCES: Final = {
 _FIGURES: Final = {
     "expected_w": ("expected power", "W"),
     "p_ac": ("AC power", "W"),
+    "p_limit": ("power limit", "W"),
+    "efficiency": ("AC, of its DC", "%"),
+    "usual_efficiency": ("usual AC, of its DC", "%"),
+    "tracker_angle": ("tracker’s angle", "°"),
     "p_dc": ("DC power", "W"),
     "v_ac": ("AC voltage", "V"),
     "highest_v_ac": ("highest AC voltage", "V"),

@@ -41,9 +41,13 @@ def test_one_that_gives_way_to_the_grid_is(interval, volts, hertz, cause):
     bench = Bench(Curtailment, interval).run(30)
     reading = bench["inv1"].reading
     reading.voltage, reading.frequency = volts, hertz
-    assert bench.run(30).found == []  # it runs on
+
+    def follow():
+        bench["inv1"].operation.high_at = bench.view.now if volts > 253 else 0
+
+    assert bench.run(30, follow).found == []  # it runs on
     bench.give("inv1", 0.3, voltage=1.1)
-    assert bench.run(30).sure == [("curtailment", "inv1")]
+    assert bench.run(30, follow).sure == [("curtailment", "inv1")]
     assert bench.found[0].cause == cause
 
 

@@ -1,5 +1,7 @@
 """What the grid explains, and what it does not."""
 
+import pytest
+
 from detectors.faults.grid import GridEvent
 from tests.detectors.bench import INTERVALS, Bench, scenario
 
@@ -11,7 +13,7 @@ def test_all_that_stop_together(interval):
     bench = Bench(GridEvent, interval).run(10)
     for name in ("inv1", "inv2", "inv3"):
         bench.give(name, 0)
-    assert bench.run(30).sure == [("grid_trip", "inv1", "inv2", "inv3")]
+    assert bench.run(60).sure == [("grid_trip", "inv1", "inv2", "inv3")]
     assert bench.found[0].cause == "together"
 
 
@@ -28,3 +30,17 @@ def test_one_that_has_lost_its_voltage_while_others_run_is_behind_its_own_breake
     bench.give("inv2", 0)
     bench["inv2"].reading.voltage = 0
     assert bench.run(60).found == []
+
+
+@pytest.mark.parametrize(
+    ("light", "volts", "waits"), [(0.2, 230, True), (0.8, 230, False), (0.2, 0, False)]
+)
+def test_all_may_be_late_on_a_dull_morning_if_the_grid_is_there(interval, light, volts, waits):
+    bench = Bench(GridEvent, interval)
+    bench.shine(light)
+    for inverter in bench.view.inverters:
+        bench.give(inverter.name, 0, stepped=False)
+        inverter.reading.voltage = volts
+    (finding,) = bench.run(60).found
+    assert (finding.confirmed, finding.waits) == (True, waits)
+    assert not bench.run(120).found[0].waits

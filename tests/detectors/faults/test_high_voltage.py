@@ -2,6 +2,7 @@
 
 import pytest
 
+from detectors.base.records import CURTAILED
 from detectors.faults.high_voltage import HighVoltage
 from tests.detectors.bench import INTERVALS, Bench, scenario
 from tests.detectors.rig import DAY
@@ -43,3 +44,15 @@ def test_it_stays_open_between_sunny_noons_and_ends_after_two_weeks_without(inte
     assert bench.found[0].figures == {"highest_v_ac": 258}
     bench.view.now += 14 * DAY
     assert bench.end_day().sure == []
+
+
+@scenario()
+def test_it_is_a_loss_once_an_inverter_gives_way_unless_that_is_to_a_setpoint(interval):
+    bench = raised(interval, 250)  # The frame's mean hides the peak at which it tripped.
+    inverter = bench["inv2"]
+    inverter.operation.high_at, inverter.verdict.effects = bench.view.now - DAY, CURTAILED
+    bench.give("inv2", 0.3)
+    inverter.reading.limit = inverter.reading.output
+    assert bench.run(120).found == []
+    inverter.reading.limit = float("nan")
+    assert bench.run(120).sure == [("overvoltage", "inv2")]

@@ -81,8 +81,11 @@ def test_whatever_is_seen_incidents_hold_no_more_than_the_ledger_nor_that_than_i
 @pytest.mark.parametrize(
     ("seen", "hidden"),
     [
-        (("snow", ""), {"late_start", "derating", "shade", "site_loss", "bad_sensor"}),
-        (("clipping", "inv1"), {"derating", "shade"}),
+        (
+            ("snow", ""),
+            {"late_start", "derating", "shade", "site_loss", "bad_sensor", "stuck_drive"},
+        ),
+        (("clipping", "inv1"), {"derating", "shade", "stuck_drive"}),
         (("drop", "inv1.a"), {"derating", "low_from_start"}),
         (("drop", "inv2.a"), set()),
     ],

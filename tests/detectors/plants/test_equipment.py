@@ -77,12 +77,12 @@ def test_a_cap_behind_optimisers_is_curtailment_and_an_open_string_is_not():
     assert keys(run) == [("inv1", "optimisers")]
 
 
-def test_volt_watt_on_one_inverter_is_curtailment_and_says_why():
+def test_volt_watt_on_one_inverter_is_told_once_with_its_price():
     response = equipment.VoltWatt("inv2", at(3))
     simulation, run = watch(THREE, 8, response, omit=HIDDEN, sky="clear")
-    assert run.named == [("high_grid_voltage", "inv2")]
-    assert all("grid voltage was high" in each.likely_cause for each in run.of_kind("curtailment"))
-    assert run.lost("curtailment") == pytest.approx(simulation.lost_wh(response), rel=0.15)
+    assert run.named == [("grid_event", "inv2")]
+    assert "high grid voltage" in run.alerts[0].summary
+    assert run.alerts[0].lost_wh == pytest.approx(simulation.lost_wh(response), rel=0.15)
 
 
 @pytest.mark.parametrize("unit", ["inv2", ""])

@@ -105,7 +105,7 @@ def test_a_stale_counter_after_a_gap_loses_nothing():
 def test_a_site_that_comes_back_from_silence_still_dead_is_one_alert():
     silent, dead = faults.LinkDown("", at(1, 9), at(1, 14)), faults.Trip("", at(1, 9), at(2, 12))
     run = Run(SITE, readings(3, silent, dead))
-    assert run.named == [("zero_efficiency", "")]
+    assert run.named == [("grid_event", "")]
     assert run.alerts[0].ended_at.timestamp() == at(2, 12)
 
 

@@ -39,6 +39,8 @@ def spans(store: Database, site: str) -> bytes | None:
 def put_spans(store: Database, packed: Mapping[str, bytes]) -> None:
     """Replace them, by site."""
     insert = store.insert(schema.taken_spans)
-    upsert = insert.on_conflict_do_update(["site"], set_={"spans": insert.excluded.spans})
+    upsert = insert.on_conflict_do_update(
+        index_elements=["site"], set_={"spans": insert.excluded.spans}
+    )
     with store.connect() as connection:
         connection.execute(upsert, [{"site": site, "spans": new} for site, new in packed.items()])

@@ -12,3 +12,17 @@ RAISED_ALONE: Final = 1.04
 """Where no shortfall can be measured, it takes this ratio to the usual voltage to show one."""
 LONGEST_STORM: Final = 3 * HOUR
 """Cloud can black out a running plant for this many seconds. Longer darkness is not weather."""
+
+_OPEN_CIRCUIT: Final = 1.4  # times the usual voltage: 1.25 for a cold array, and a margin
+_SHORT_CIRCUIT: Final = 1.2  # times the usual current: 1.1 for most modules, and a margin
+_FAR_BELOW: Final = 0.8  # of the usual voltage; nearer to it, a reference's error looks the same
+
+
+def belies_usual_voltage(voltage: float, share: float, uncertainty: float) -> bool:
+    """Whether no tracker could give this `share` of its power at this ratio to its usual voltage.
+
+    An array's voltage ends at open circuit, and its current at short circuit. Beyond either, the
+    string has been rewired, and what was usual for it says nothing.
+    """
+    too_much_current = share > _SHORT_CIRCUIT * voltage + 2 * uncertainty
+    return voltage > _OPEN_CIRCUIT or (voltage < _FAR_BELOW and too_much_current)

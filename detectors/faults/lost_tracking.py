@@ -2,6 +2,7 @@
 
 Shadows and snow move the voltage too. But they come gradually, keep it wandering and then pass,
 whereas a stuck tracker steps to one voltage and stays there with at least the current that is due.
+The power has the last word: a unit that gives more than its voltage allows has lost nothing.
 """
 
 from typing import ClassVar, Final
@@ -13,7 +14,7 @@ from detectors.base.durations import HOUR, MINUTE
 from detectors.base.numbers import clamp, known, otherwise, ratio
 from detectors.base.physics import BYPASSED
 from detectors.base.records import CURTAILED, LIMITED
-from detectors.base.shortfall import FULL_SHARE
+from detectors.base.shortfall import FULL_SHARE, belies_usual_voltage
 from detectors.base.state import Stateful
 from detectors.base.view import Each, Unit, View
 
@@ -76,6 +77,8 @@ class LostTracking(Detector):
             findings.refute(unit, fading=FAST_FADING)
             if share > FULL_SHARE - slack:
                 track.tracked_at = view.now
+        elif belies_usual_voltage(voltage, share, expectation.uncertainty):
+            findings.refute(unit, fading=FAST_FADING)
         elif (low or high) and "stuck_tracker" not in unit.verdict.excuses:
             if findings.on(unit) is None:
                 track.stepped = low and view.now - track.tracked_at <= _STEP + 2 * view.interval

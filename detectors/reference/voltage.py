@@ -5,9 +5,10 @@ from typing import ClassVar, Final
 
 from mypy_extensions import mypyc_attr
 
-from detectors.base.numbers import NAN, clamp, known, median, otherwise, toward
-from detectors.base.physics import DAYTIME_HOURS, FAINT_LIGHT, TRACKING
+from detectors.base.numbers import NAN, clamp, known, median, otherwise, ratio, toward
+from detectors.base.physics import BRIGHT_OUTPUT, DAYTIME_HOURS, FAINT_LIGHT, TRACKING
 from detectors.base.records import LIMITED
+from detectors.base.shortfall import belies_usual_voltage
 from detectors.base.state import Stateful
 from detectors.base.sun import STC_IRRADIANCE, STC_TEMPERATURE
 from detectors.base.view import Each, Unit, View
@@ -16,6 +17,7 @@ _PER_KELVIN: Final = -0.0035  # of the MPP voltage, for crystalline silicon
 _PER_LOG_LIGHT: Final = 0.02  # the same for each factor of e in the light
 _FIRST_HOURS: Final = 0.5  # give a first usual voltage
 _MEMORY_HOURS: Final = 100.0
+_BELIED: Final = 5.0  # hours of that memory which one hour against it undoes
 _MEAN_HOURS: Final = 0.4  # of full sun, behind `voltage_mean`
 _REACH: Final = 0.05  # one frame counts as no further from the usual than this
 _FIRST_REACH: Final = 0.3  # and this over the hours that have been seen
@@ -66,6 +68,12 @@ class Voltages(Stateful):
             if known(now) and not unit.verdict.has(LIMITED):
                 rate = expectation.p_norm * view.hours / _MEAN_HOURS
                 expectation.voltage_mean = toward(otherwise(expectation.voltage_mean, 1), now, rate)
+            share = ratio(unit.reading.power, expectation.power)
+            if belies_usual_voltage(now, share, expectation.uncertainty):
+                usual.hours -= _BELIED * view.hours if expectation.p_norm > BRIGHT_OUTPUT else 0.0
+                if usual.hours < _FIRST_HOURS:
+                    self.forget(unit)
+                continue
             if not expectation.healthy:
                 continue
             volts = _at_stc(unit)

@@ -27,3 +27,11 @@ def test_near_open_circuit_it_takes_two_hours(interval):
     bench.give("inv1.a", 0.1, voltage=1.2)
     assert bench.run(60).sure == []
     assert bench.run(60).sure == [("wandering_tracker", "inv1.a")]
+
+
+def test_a_unit_that_gives_more_than_its_voltage_allows_has_lost_nothing(interval):
+    bench = Bench(LostTracking, interval).run(10)
+    bench.give("inv1.a", 0.32, voltage=0.5)
+    assert bench.run(30).sure
+    bench.give("inv1.a", 0.62, voltage=0.5)
+    assert bench.run(30).sure == []

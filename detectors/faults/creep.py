@@ -114,8 +114,9 @@ class Creep(Detector):
         least = self.least_site_loss if subject is view.site else self.least_unit_loss
         new = not findings.on(subject)
         loss = level.end_day(view.now, revision, self.sun_hours, least)
-        if loss < least / 2 or not known(level.best):
+        if not new and (loss < least / 2 or not known(level.best)):
             findings.end(subject)
+            level.best_at, level.lacked = view.now, 0.0  # What it lacked so far has been booked.
         if not loss >= (least if new else least / 2) or (new and level.scatter() > loss / 3):
             return
         if new and (level.halfway < _SLOWLY or _is_known(subject)):

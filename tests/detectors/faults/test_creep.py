@@ -32,6 +32,12 @@ def test_a_tenth_of_a_percent_a_day_is_found_and_a_wash_ends_it(interval):
     assert days(bench, [1.0] * 4).sure == []
 
 
+def test_a_loss_that_ends_and_grows_again_is_not_booked_twice(interval):
+    bench = days(Bench(Creep, interval), fading(70) + [0.975] * 5 + [0.955] * 14 + [0.93] * 7)
+    first, second = bench.found
+    assert second.since >= first.ended > 0
+
+
 def test_a_few_percent_and_a_step_are_not_its_matter(interval):
     assert days(Bench(Creep, interval), fading(50)).sure == []
     assert days(Bench(Creep, interval), [1.0] * 10 + [0.8] * 40).sure == []

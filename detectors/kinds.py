@@ -87,6 +87,7 @@ KINDS: Final = {
         summary="{who} <loses|lost> {loss}when the sun <is|was> near {where}.",
         causes={
             "obstacle": "Something <casts|cast> a shadow when the sun <stands|stood> there.",
+            "new_obstacle": "Something new <casts|cast> a shadow where there was none before.",
             "obstacle_or_drive": "A shadow <falls|fell> on it there, "
             "or its tracker <has|had> stopped turning.",
         },

@@ -100,7 +100,7 @@ class Incident(Struct, kw_only=True):
     updated_at: datetime  # the end of the frame that this state is from
     evidence_at: datetime  # the end of the latest frame that showed the fault
     suppressed_by: str | None = None
-    part_of: str | None = None  # the id of the flood's summary that speaks for it
+    part_of: str | None = None  # the id of the flood's summary or the trait that speaks for it
     episodes: int = 1  # more than one if it has come back
     lost_wh: float = 0.0
     lost_wh_range: tuple[float, float] | None = None  # where `lost_wh` is a guess

@@ -18,7 +18,7 @@ class Finding(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "symptom", "cause", "since", "evidence_at", "present", "confidence", "step", "health",
-        "healthy_since", "spells", "guessed", "deficit", "lacked", "figures", "waits",
+        "healthy_since", "spells", "guessed", "deficit", "lacked", "figures", "waits", "standing",
     )  # fmt: skip
 
     def __init__(self, detector: str, subject: Subject, symptom: str, since: int) -> None:
@@ -38,6 +38,7 @@ class Finding(Stateful):
         self.ended = 0
         self.guessed = False  # inferred for want of a better cause; no measurement shows it
         self.waits = False  # it is likely to mend by itself soon, so nobody need hear of it yet
+        self.standing = False  # it was not seen to begin: the plant may always have done this
         self.deficit = 0.0  # the share of output that it takes, if it takes only a part
         self.lacked = 0.0  # Wh, as AC, that were missing before it was sure
         self.figures: dict[str, float] = {}

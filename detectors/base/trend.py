@@ -28,6 +28,7 @@ BANDS: Final = 1.5  # Each of those blocks must lie this many bands from the bas
 _RING: Final = 150  # This many blocks are kept.
 _CALIBRATION: Final = 14  # This many blocks give the first baseline.
 _YOUTH: Final = 60  # The first so many blocks are learned with little delay.
+_START: Final = 10 * LONG  # Two summer months, or a winter and the high sun after it.
 _MEMORY: Final = 600  # The baseline remembers a month of blocks, in which a season changes little.
 _BAND_MEMORY: Final = 40  # Each band remembers this many blocks.
 _SECTORS: Final = 12  # Bands are learned for this many sectors of the sun's azimuth.
@@ -100,6 +101,11 @@ class Trend(Stateful):
     def grown(self) -> bool:
         """Whether `baseline` rests on several days."""
         return self.learned >= _YOUTH
+
+    @property
+    def recent(self) -> bool:
+        """Whether it began so lately that what shows now has probably always been there."""
+        return self.count <= _START
 
     def add(
         self, actual: float, nominal: float, uncertainty: float, light: float, now: int, span: int

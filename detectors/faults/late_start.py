@@ -22,6 +22,7 @@ class LateStart(Detector):
             if asleep and operation.dozing > RUNNING and not excused:
                 finding = findings.show(inverter, "late_start", self.on_delay)
                 finding.cause, finding.figures = "late_start", {"waking": operation.waking}
+                finding.standing = finding.standing or inverter.units[0].trend.recent
             else:
                 findings.pause(inverter)
 

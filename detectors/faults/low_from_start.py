@@ -12,7 +12,10 @@ _GROSS: Final = 0.24  # No row's shadow explains this loss, so a high sun need n
 
 
 class LowFromStart(Detector):
-    """Compares each rated unit's baseline with those of its peers."""
+    """Compares each rated unit's baseline with those of its peers.
+
+    A baseline follows a slow loss, so after the start it no longer tells how the unit was built.
+    """
 
     least_loss: float = 0.055
     """The unit must lack this share. Modules are sold within ±3%, and wiring differs too."""
@@ -40,12 +43,15 @@ class LowFromStart(Detector):
         least = self.least_loss if len(peers) > 1 and trend.grown else self.least_unsure_loss
         low = min(depth, under_high_sun) >= least and trend.high_blocks >= MEDIUM
         new = findings.on(unit) is None
-        if not (low or depth >= _GROSS or (depth > self.least_loss / 2 and not new)):
+        stays = depth > self.least_loss / 2 and not new
+        if not ((low and trend.recent) or depth >= _GROSS or stays):
             findings.end(unit)
             return
         blocks = min(trend.count, LONG)
         finding = findings.confirm(unit, "low_from_start", trend.began(blocks))
-        finding.deficit, finding.cause, finding.figures = depth, "built_low", {"loss": depth}
+        finding.deficit, finding.figures = depth, {"loss": depth}
         if new:
+            finding.standing = trend.recent
+            finding.cause = "built_low" if trend.recent else "fading"
             given = trend.energy(blocks) * unit.inverter.expectation.efficiency
             finding.lacked = given * depth / (1 - depth)

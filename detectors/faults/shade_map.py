@@ -19,6 +19,7 @@ _GONE_DAYS: Final = 5  # A shadow is gone after this many sunny days without it.
 _STRAY_CELLS: Final = 2  # This many shaded cells may be left on the map of a shadow that is gone.
 _BETTER_PART: Final = 0.3  # The best share of a day's energy is taken to be unshaded.
 _WIDEST_MARGIN: Final = 0.3  # Dull light shows the day's level if it is less uncertain than this.
+_NEW: Final = 2.0  # A new obstacle takes this many notable losses at once. The seasons creep.
 _LEAST_LEVEL: Final = 0.01  # This keeps a day's level above zero.
 
 
@@ -66,7 +67,7 @@ class Shadow(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "losses", "passes", "actual", "expected", "margin", "dull_actual", "dull_expected", "here",
-        "near", "days", "clear_days", "since", "lacked", "first",
+        "near", "days", "clear_days", "since", "lacked", "first", "light", "fresh", "changed",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -84,6 +85,9 @@ class Shadow(Stateful):
         self.clear_days = 0  # The sunny days since it last came back.
         self.since = 0
         self.lacked = 0.0  # The Wh lost since the shadow was first seen.
+        self.light = NAN  # In the frame before, as a share of a clear sky's.
+        self.fresh = array("H")  # The slots that were clear, until a shadow fell there at once.
+        self.changed = False  # They were shaded again, so the shadow has not always been there.
 
     def add(self, actual: float, expected: float, margin: float, direct: bool, now: int) -> None:
         """Add a frame's energy, with the share of its expectation that is uncertain."""
@@ -119,7 +123,7 @@ class Shadow(Stateful):
         """Put today's passes on the map, and count the day for a shadow or against it."""
         passes = [self.passes[at : at + 4].tolist() for at in range(0, len(self.passes), 4)]
         level = self._level(passes)
-        sunny = lost = returned = 0.0
+        sunny = lost = returned = anew = 0.0
         found: list[tuple[int, float]] = []
         for cell, actual, expected, margin in passes:
             slot, due = int(cell), expected * level
@@ -127,11 +131,17 @@ class Shadow(Stateful):
             loss = max(1 - actual / due, 0.0)
             if loss < SHADE_LOSS + margin / expected:
                 loss = min(loss, SHADE_LOSS / 2)
+                if slot in self.fresh:
+                    self.fresh.remove(slot)
             else:
                 lost += due - actual
                 before = self.losses[slot]
                 if (before if known(before) else self._largest_around(slot, path)) >= SHADE_LOSS:
                     returned += due - actual
+                if slot in self.fresh:
+                    anew += due - actual
+                elif self._was_clear(slot, path):
+                    self.fresh.append(slot)
             found.append((slot, loss))
         for slot, loss in found:
             self.losses[slot] = toward(self.losses[slot], loss, 1 / 2)
@@ -140,10 +150,16 @@ class Shadow(Stateful):
             passed = {slot for slot, _ in found}
             for near in {near for slot in passed for near in path.around(slot)} - passed:
                 self.losses[near] = self.losses[near] / 2
-        self._count(sunny, lost, returned, least_loss * (sunny + self.dull_expected), least_days)
+        notable = least_loss * (sunny + self.dull_expected)
+        self.changed = self.changed or anew > _NEW * notable
+        self._count(sunny, lost, returned, notable, least_days)
         self.passes = floats(0)
         self.first = 0
         self.dull_actual = self.dull_expected = 0.0
+
+    def _was_clear(self, slot: int, path: SunPath) -> bool:
+        """Whether the sun has stood in this cell before, and met no shadow in it or around it."""
+        return known(self.losses[slot]) and self._largest_around(slot, path) < SHADE_LOSS
 
     def _level(self, passes: list[list[float]]) -> float:
         """Today's output over its expectation, in the better part of the day."""
@@ -172,7 +188,7 @@ class Shadow(Stateful):
 
     def _forget(self) -> None:
         self.days = self.clear_days = self.since = 0
-        self.lacked = 0.0
+        self.lacked, self.changed = 0.0, False
 
     def vanished(self) -> bool:
         """Whether the sun has been back to where the shadow was, and found none.

@@ -4,7 +4,7 @@ import math
 from typing import ClassVar, Final
 
 from detectors.base.detector import Detector, Findings
-from detectors.base.numbers import known
+from detectors.base.numbers import known, ratio
 from detectors.base.physics import ALIVE, BRIGHT_OUTPUT, BYPASSED, HELD_BACK, HORIZON, TRUSTED
 from detectors.base.records import COVERED
 from detectors.base.view import Each, Unit, View
@@ -13,6 +13,8 @@ from detectors.results import ShadeMap
 
 _FULL_SUN: Final = 0.7  # The map's losses hold for this share of direct light, as on a clear day.
 _GRAZING: Final = 0.17  # Beyond 80°, whose cosine this is, a wrong orientation looks like shade.
+_RESTLESS: Final = 0.3  # Light that changes by this share from frame to frame is broken cloud.
+_NEAR_OPEN: Final = 1.1  # No shadow raises the voltage so far. A frame with a part of a stop does.
 
 
 class Shading(Detector):
@@ -54,13 +56,20 @@ class Shading(Detector):
             if shadow.vanished() or shadow.days == 0:
                 findings.end(unit, 0 if earlier is None else earlier.evidence_at)
             elif shadow.days >= self.days and shadow.clear_days == 0:
-                new = not findings.confirmed(unit)
-                finding = findings.confirm(unit, "shade", shadow.since)
-                fixed = unit.plane.face.tracker is None
-                finding.cause = "obstacle" if fixed else "obstacle_or_drive"
-                finding.figures = self._where(shadow) or finding.figures
-                if new:
-                    finding.lacked = shadow.lacked * unit.inverter.expectation.efficiency
+                if shadow.changed and earlier is not None and earlier.standing:
+                    findings.end(unit)  # A new shadow beside an old one is a finding of its own.
+                    shadow.since, shadow.lacked = view.now, 0.0
+                self._confirm(unit, shadow, findings)
+
+    def _confirm(self, unit: Unit, shadow: Shadow, findings: Findings) -> None:
+        new = not findings.confirmed(unit)
+        finding = findings.confirm(unit, "shade", shadow.since)
+        obstacle = "new_obstacle" if shadow.changed else "obstacle"
+        finding.cause = obstacle if unit.plane.face.tracker is None else "obstacle_or_drive"
+        finding.figures = self._where(shadow) or finding.figures
+        finding.standing = not shadow.changed
+        if new:
+            finding.lacked = shadow.lacked * unit.inverter.expectation.efficiency
 
     def map_of(self, view: View, unit: Unit) -> ShadeMap:
         """A unit's map, as results give it."""
@@ -88,6 +97,9 @@ class Shading(Detector):
 
     def _map(self, view: View, unit: Unit, shadow: Shadow) -> None:
         expectation, plane = unit.expectation, unit.plane
+        light = ratio(expectation.nominal, expectation.capacity * plane.clear)
+        restless = abs(light - shadow.light) > _RESTLESS * max(light, shadow.light)
+        shadow.light = light
         if not (
             expectation.uncertainty < 2 * TRUSTED
             and unit.trend.calibrated
@@ -96,11 +108,14 @@ class Shading(Detector):
             and "shade" not in unit.verdict.excuses
         ):
             return
-        if expectation.voltage_ratio > HELD_BACK and expectation.p_norm > BRIGHT_OUTPUT:
+        most = HELD_BACK if expectation.p_norm > BRIGHT_OUTPUT else _NEAR_OPEN
+        if expectation.voltage_ratio > most:
             return  # A shadow raises the voltage only if it leaves no more than diffuse light.
         expected = expectation.nominal * unit.trend.baseline
         # Bypass diodes at work show a shadow, however uncertain the reference.
         bypassed = expectation.voltage_ratio < BYPASSED
+        if restless and not bypassed:
+            return  # A cloud's edge reaches a unit and its reference at different moments.
         margin = 0.0 if bypassed else 2 * expectation.uncertainty
         direct = plane.beam_share >= self.least_beam + 2 * expectation.uncertainty
         direct = direct or (bypassed and expected > BRIGHT_OUTPUT * expectation.capacity)

@@ -11,6 +11,7 @@ from detectors.incidents.table import TABLE
 from detectors.results import Incident, Reference, Severity
 
 _GUESS: Final = 0.15  # a price that may be off by more than this share is given its range
+_SPOKEN_FOR: Final = ("flood", "standing")  # the reasons to hold a case that another one names
 
 
 class Notice(Stateful):
@@ -26,14 +27,14 @@ class Notice(Stateful):
         self.delay = 0  # seconds by which the alert trailed its evidence, because light came late
         self.severity = "info"
         self.held_by = ""
-        self.part_of = ""  # the id of the summary that speaks for it, while a flood holds it
+        self.part_of = ""  # the id of the case that speaks for it, if one does
         self.stake = 0.0  # Wh that it takes each day, if nobody acts
         self.depth = 0.0  # the most W that it has taken, as in full sun
 
     @property
     def told(self) -> bool:
         """Whether it has been announced, by itself or in a summary."""
-        return self.alerted > 0 or self.held_by == "flood"
+        return self.alerted > 0 or self.held_by in _SPOKEN_FOR
 
 
 class Case(Stateful):
@@ -42,7 +43,7 @@ class Case(Stateful):
     KEPT: ClassVar[tuple[str, ...]] = (
         "id", "symptom", "kind", "units", "since", "evidence_at", "ended", "recurring", "summary",
         "cause", "figures", "count", "lost", "margin", "sun_hours", "notice", "waits_until",
-        "reference", "revision", "unpriced", "closed_at",
+        "reference", "revision", "unpriced", "closed_at", "alike",
     )  # fmt: skip
 
     def __init__(self, symptom: str, since: int) -> None:
@@ -50,6 +51,7 @@ class Case(Stateful):
         self.symptom = symptom  # that it was opened for
         self.kind = TABLE[symptom].kind
         self.units: list[str] = []
+        self.alike: list[str] = []  # other units with its standing trait, which it speaks for
         self.since = since
         self.evidence_at = since
         self.ended = 0  # its latest episode
@@ -74,10 +76,16 @@ class Case(Stateful):
         """The smallest that covers all its units."""
         if self.summary or TABLE[self.symptom].condition:
             return ""
-        if len(self.units) == 1:
-            return self.units[0]
-        inverters = {name.partition(".")[0] for name in self.units}
+        names = self.units + self.alike
+        if len(names) == 1:
+            return names[0]
+        inverters = {name.partition(".")[0] for name in names}
         return inverters.pop() if len(inverters) == 1 else ""
+
+    @property
+    def standing(self) -> bool:
+        """Whether it is about something that the plant may always have done."""
+        return bool(self.episodes) and all(episode.finding.standing for episode in self.episodes)
 
     def listed(self) -> list[str]:
         """Its units if there are several, and else the one that it is on."""
@@ -124,11 +132,15 @@ class Case(Stateful):
         units = sorted(self.units)
         lasting = self.evidence_at - self.since >= DAY and not self.recurring
         guessed = (round(max(lost - margin, 0), 1), round(lost + margin, 1))
+        own = units[0] if self.alike else unit
+        summary = wording.summary(
+            self.kind, self.cause, own, units, figures, lasting, episodes, past=ended > 0
+        )
         return Incident(
             id=self.id,
             site=site,
             unit=unit,
-            units=units if len(units) > 1 else [],
+            units=sorted(units + self.alike) if len(units) > 1 or self.alike else [],
             kind=self.kind,
             severity=cast(Severity, notice.severity),
             started_at=moment(self.since),
@@ -138,13 +150,11 @@ class Case(Stateful):
             updated_at=moment(now),
             evidence_at=moment(self.evidence_at),
             suppressed_by=notice.held_by or None,
-            part_of=notice.part_of if notice.part_of and notice.held_by == "flood" else None,
+            part_of=notice.part_of if notice.part_of and notice.held_by in _SPOKEN_FOR else None,
             episodes=episodes,
             lost_wh=round(lost, 1),
             lost_wh_range=guessed if margin > _GUESS * lost else None,
-            summary=wording.summary(
-                self.kind, self.cause, unit, units, figures, lasting, episodes, past=ended > 0
-            ),
+            summary=summary + wording.alike(sorted(self.alike)),
             likely_cause=wording.tense(wording.CAUSES[self.cause], past=ended > 0),
             evidence=figures,
             reference=cast(Reference, reference) if reference else None,

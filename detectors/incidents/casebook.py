@@ -10,14 +10,14 @@ from detectors.base.view import Gauge, View
 from detectors.incidents.case import Case
 from detectors.incidents.episode import Episode
 from detectors.incidents.flood import MEMORY, Floods
-from detectors.incidents.recurrence import SLIGHT_QUIET, Recurrence, is_slight
+from detectors.incidents.recurrence import CHRONIC, SLIGHT_QUIET, Recurrence, is_slight
+from detectors.incidents.standing import Standing
 from detectors.incidents.table import TABLE
 from detectors.results import Incident
 
 _LONGEST_EBB: Final = (
     7 * DAY
 )  # a flood is over once it has paused for as long as it lasted, or this
-_CHRONIC: Final = 3  # episodes
 _LONGEST_WAIT: Final = 14 * DAY  # for a return; an alert must not fire for months after a repair
 _TOGETHER: Final = 30 * MINUTE  # a feeder's or a storm's inverters fall within this time
 _NEXT_SUNNY_DAYS: Final = 3 * DAY  # for which a brief drop waits: it may be a new shadow
@@ -26,7 +26,7 @@ _NEXT_SUNNY_DAYS: Final = 3 * DAY  # for which a brief drop waits: it may be a n
 class Casebook(Stateful):
     """Opens, joins and closes cases, and gives out those that have changed."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("recurrence", "floods", "priced_until")
+    KEPT: ClassVar[tuple[str, ...]] = ("recurrence", "floods", "standing", "priced_until")
 
     def __init__(self, view: View, clock: View | None = None) -> None:
         self.view = view
@@ -36,6 +36,7 @@ class Casebook(Stateful):
         self.priced_until = 0
         self.recurrence = Recurrence()
         self.floods = Floods()
+        self.standing = Standing()
         self.changed: list[Case] = []
         self.incidents: list[Incident] = []  # not yet drained
 
@@ -85,7 +86,7 @@ class Casebook(Stateful):
         If the fault is chronic, the new case takes the old one's place and gathers its returns.
         """
         series = self.recurrence.before(episode)
-        chronic = series is not None and series.count >= _CHRONIC
+        chronic = series is not None and series.count >= CHRONIC
         together = self._begun_with(episode)
         if together is None and case.count == 0 and len(case.episodes) == 1:
             case.recurring = chronic
@@ -112,6 +113,15 @@ class Casebook(Stateful):
         summary.count += 1
         self.touch(summary)
         return summary
+
+    def mention(self, member: Case) -> None:
+        """Name a standing trait in the alert that was given for its like, if that is still open."""
+        for case in self.cases:
+            if case.symptom == member.symptom and case.standing and case.notice.alerted:
+                member.notice.part_of = case.id
+                case.alike += [name for name in member.units if name not in case.units + case.alike]
+                self.touch(case)
+                return
 
     def summary_of(self, symptom: str) -> Case | None:
         """The open summary of a flood of this symptom."""
@@ -178,7 +188,8 @@ class Casebook(Stateful):
         case.episodes.append(episode)
         self._describe(case, episode)
         self.touch(case)
-        if episode.established:  # habits show one by one, as the seasons bring them out
+        if episode.established and not episode.finding.standing:
+            # Habits show one by one, as the seasons bring them out.
             memory = episode.rule.quiet if episode.rule.habit else MEMORY
             self.floods.count(case.symptom, case.units[0], self.view.now, memory)
 
@@ -231,7 +242,11 @@ class Casebook(Stateful):
         finding = episode.finding
         if episode.rule.condition or not episode.established:
             return
+        if finding.standing:  # What comes after it is a change, or is held as standing again.
+            return
         series = self.recurrence.add(episode, case.notice.told)
+        if case.notice.alerted and case.notice.severity == "critical" and not case.episodes:
+            self.recurrence.add_page(case.kind, case.unit, episode)
         if is_slight(episode):
             self.floods.count(case.symptom, case.units[0], self.view.now, SLIGHT_QUIET)
         summary = self.summary_of(case.symptom)

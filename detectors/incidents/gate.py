@@ -26,12 +26,14 @@ from detectors.incidents.answers import Answer, Answers
 from detectors.incidents.case import Case
 from detectors.incidents.casebook import Casebook
 from detectors.incidents.episode import Episode
+from detectors.incidents.standing import daily_loss
 from detectors.incidents.table import TABLE
 from detectors.kinds import UNPRICED
 
 # Worth
 _LEAST: Final = 0.02  # sun hours: ten minutes at an eighth of full output
 _LEAST_GRADUAL: Final = 0.2  # for a partial loss that came without a step
+_PATIENCE: Final = 1.3  # a third of a day, for what has often passed by itself at this site
 _HABIT_SHARE: Final = 0.02  # of its units' energy; less repays no saw and no electrician
 _HABIT_LEAST: Final = 0.3  # sun hours, before that share means anything
 _COSTLY_GUESS: Final = 20.0  # sun hours: five days' yield, put down to a cause that nothing shows
@@ -50,6 +52,7 @@ _WIDE: Final = 1 / 3  # of the units: a flood that has hit so many is the whole 
 _CRITICAL_SHARE: Final = 0.2  # of the site
 _CRITICAL_ENERGY: Final = 1e6  # Wh: worth a call-out at any price
 _CRITICAL_AFTER: Final = 0.03  # sun hours of the whole site that must be lost already
+_PAGES_AGAIN: Final = 1.5  # times the cost of the worst that has lately paged
 _WARNING_SHARE: Final = 0.07  # of its own units
 _LOUDNESS: Final = {"info": 0, "warning": 1, "critical": 2}
 
@@ -70,7 +73,21 @@ class Gate:
                 if episode.finding.present and episode.finding.evidence_at == self.view.now:
                     self._weigh(case, episode, daily_sun_hours, due)
         for case in due:
-            self._tell(case)
+            if not case.standing:
+                self._tell(case)
+        if due:
+            self._introduce([case for case in due if case.standing])
+
+    def _introduce(self, traits: list[Case]) -> None:
+        """Announce the worst standing trait of each symptom, and let it speak for the others."""
+        standing = self.casebook.standing
+        for case in sorted(traits, key=daily_loss, reverse=True):
+            if standing.is_news(case):
+                standing.tell(case)
+                self._announce(case)
+            else:
+                self._hold(case, "standing")
+                self.casebook.mention(case)
 
     def _tell(self, case: Case) -> None:
         """Announce a case, unless a flood's summary speaks for it."""
@@ -100,7 +117,9 @@ class Gate:
         self._raise(case, self._severity(case, episode, daily))
         if notice.held_by == "flood" and answer is None and self._stands_out(case, episode):
             self._announce(case)
-        if notice.told:
+        if notice.alerted and case.standing:
+            self.casebook.standing.tell(case)
+        if notice.told and not self._has_grown(case):
             return
         reason = self._reason_to_hold(case, episode, news)
         if answer is not None and (reason is None or reason == "recurring"):
@@ -109,6 +128,10 @@ class Gate:
             due += [] if case in due else [case]
         elif case not in due:
             self._hold(case, reason)
+
+    def _has_grown(self, case: Case) -> bool:
+        """Whether a trait that was left to the digest has become news, as under a growing tree."""
+        return case.notice.held_by == "standing" and self.casebook.standing.is_news(case)
 
     def _heeds(self, answer: Answer, case: Case, episode: Episode) -> bool:
         """Whether an operator's word still holds. An alert that has outgrown it is told again."""
@@ -158,11 +181,18 @@ class Gate:
             return False
         if episode.rule.habit:
             return cost.sun_hours >= max(_HABIT_LEAST, _HABIT_SHARE * cost.exposed)
+        if self._may_pass(episode):
+            return cost.sun_hours >= _PATIENCE
         if not episode.rule.effect & ABSENT:
             return cost.sun_hours >= (_LEAST_GRADUAL if episode.rule.gradual else _LEAST)
         # Behind a limit a dead input costs nothing yet, and is no less dead.
         hidden = self.view.site.verdict.has(CURTAILED)
         return (cost.exposed if hidden else cost.sun_hours) >= _LEAST
+
+    def _may_pass(self, episode: Episode) -> bool:
+        """Whether the site is known to get over this by itself. A step to zero is never left so."""
+        step = episode.rule.effect & ABSENT != 0 and not episode.rule.gradual
+        return not step and self.casebook.recurrence.passes(episode)
 
     def _price(self) -> float | None:
         return self.view.spec.price_on(date.fromordinal(max(self.view.day, 1)))
@@ -211,9 +241,17 @@ class Gate:
         price = self._price()
         if price and spec.alerts.critical_cost_per_day is not None:
             large = stake / 1000 * price >= spec.alerts.critical_cost_per_day
-        if large and lost >= _CRITICAL_AFTER * site:
+        if large and lost >= _CRITICAL_AFTER * site and not self._has_paged(case, episode):
             return "critical"
         return "warning" if episode.deficit >= _WARNING_SHARE else "info"
+
+    def _has_paged(self, case: Case, episode: Episode) -> bool:
+        """Whether people have been called out for this before, and it is no worse this time."""
+        pages = self.casebook.recurrence.pages(case.kind, case.unit, episode)
+        if pages is None:
+            return False
+        worse = clamp(_PAGES_AGAIN * pages.worst, _LEAST_RETURN, _ALWAYS_NEWS)
+        return episode.cost.sun_hours < worse
 
     def _raise(self, case: Case, severity: str) -> None:
         if _LOUDNESS[severity] > _LOUDNESS[case.notice.severity]:

@@ -12,6 +12,10 @@ _SLIGHT: Final = 0.2  # sun hours; nobody mended what ended so soon, so it is li
 _BRIEF: Final = 6 * HOUR  # the same, for what came without a step
 SLIGHT_QUIET: Final = 60 * DAY  # the weather that brings such a thing out may be weeks apart
 _HALF_LIFE: Final = 30 * DAY  # of the memory of how bad it has been
+CHRONIC: Final = 3  # episodes, after which an end no longer means a repair
+_PROVEN: Final = 30 * HOUR  # of work show that a repair held: a daily fault would have come by then
+_OFTEN: Final = 2  # times, after which the next is expected
+_SEASONS: Final = 180 * DAY  # for which it is
 
 
 class Series(Stateful):
@@ -45,17 +49,45 @@ class Recurrence(Stateful):
 
     def add(self, episode: Episode, told: bool) -> Series:
         """Remember an episode that is over."""
-        series = self.series.get(_key(episode))
-        if series is None or episode.finding.since >= series.kept:
-            series = self.series[_key(episode)] = Series()
-        ended = episode.finding.ended
-        series.worst = max(series.worst_at(ended), episode.cost.sun_hours)
-        series.count += 1
-        series.ended, series.told = ended, series.told or told
+        series, ended = self._extend(_key(episode), episode), episode.finding.ended
+        series.told = series.told or told
         quiet = TABLE[episode.filed_as].quiet * min(series.count, _MOST_QUIETS)
         series.kept = ended + max(quiet, SLIGHT_QUIET if is_slight(episode) else 0)
-        habit = series.count > 1 or episode.rule.gradual
-        series.until = series.kept if habit else ended + quiet
+        if series.count < CHRONIC and not (is_slight(episode) or episode.rule.habit):
+            series.until = ended + _PROVEN
+        elif series.count > 1 or episode.rule.gradual:
+            series.until = series.kept
+        else:
+            series.until = ended + quiet
+        if _has_passed(episode):
+            self._extend(f"{episode.filed_as} passed", episode).kept = ended + _SEASONS
+        return series
+
+    def add_page(self, kind: str, unit: str, episode: Episode) -> None:
+        """Remember that a critical alert has ended with this episode."""
+        self._extend(f"{kind} paged {unit}", episode).kept = episode.finding.ended + _SEASONS
+
+    def passes(self, episode: Episode) -> bool:
+        """Whether this symptom has often come and gone by itself, on any unit of the site."""
+        return self._often(f"{episode.filed_as} passed", episode) is not None
+
+    def pages(self, kind: str, unit: str, episode: Episode) -> Series | None:
+        """The critical alerts of this kind on this unit, if there have lately been several."""
+        return self._often(f"{kind} paged {unit}", episode)
+
+    def _often(self, key: str, episode: Episode) -> Series | None:
+        series = self.series.get(key)
+        if series is None or series.count < _OFTEN or episode.finding.since >= series.kept:
+            return None
+        return series
+
+    def _extend(self, key: str, episode: Episode) -> Series:
+        series = self.series.get(key)
+        if series is None or episode.finding.since >= series.kept:
+            series = self.series[key] = Series()
+        series.worst = max(series.worst_at(episode.finding.ended), episode.cost.sun_hours)
+        series.count += 1
+        series.ended = episode.finding.ended
         return series
 
     def dump(self) -> dict[str, Any]:
@@ -69,10 +101,13 @@ class Recurrence(Stateful):
 
 def is_slight(episode: Episode) -> bool:
     """Whether an episode that is over went by itself, as the failures of links mostly do."""
+    return _has_passed(episode) or episode.rule.provisional or episode.rule.kind == "data_gap"
+
+
+def _has_passed(episode: Episode) -> bool:
     rule, finding = episode.rule, episode.finding
-    brief = rule.gradual and finding.ended - finding.since < _BRIEF
-    brief = brief or episode.cost.sun_hours < _SLIGHT
-    return brief or rule.provisional or rule.kind == "data_gap"
+    brief = (rule.gradual or rule.provisional) and finding.ended - finding.since < _BRIEF
+    return brief or episode.cost.sun_hours < _SLIGHT
 
 
 def _key(episode: Episode) -> str:

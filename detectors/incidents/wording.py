@@ -25,9 +25,7 @@ def summary(
     past: bool,
 ) -> str:
     """What an incident is, in a sentence or two."""
-    described, others = KINDS[kind], len(units) - _NAMED
-    listed = ", ".join(name or "the whole site" for name in units[:_NAMED])
-    listed += f" and {others} more" if others > 0 else ""
+    described, listed = KINDS[kind], _listed(units)
     if cause == "flood":
         many = tense("There <have been|were> many incidents of “{}”< lately|>, on {}.", past)
         return many.format(described.name, listed)
@@ -39,6 +37,17 @@ def summary(
         lasting=", for more than a day" if lasting else "",
     )
     return what + (tense(f" It <has |>happened {episodes} times.", past) if episodes > 1 else "")
+
+
+def alike(units: list[str]) -> str:
+    """The sentence with which a standing trait speaks for the same on other units."""
+    told = " This plant has the like on {}. Each is priced on its own, and is in the digest."
+    return told.format(_listed(units)) if units else ""
+
+
+def _listed(units: list[str]) -> str:
+    listed = ", ".join(name or "the whole site" for name in units[:_NAMED])
+    return listed + (f" and {len(units) - _NAMED} more" if len(units) > _NAMED else "")
 
 
 def tense(text: str, past: bool) -> str:

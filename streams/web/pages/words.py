@@ -17,6 +17,7 @@ _REASONS: Final = {
     "dismissed": "An operator has dismissed it or its like, and it is no worse.",
     "minor": "It has cost too little to be worth anyone’s time.",
     "recurring": "It is the return of a fault that has been told, and is no worse.",
+    "standing": "The plant may always have done this, and one alert has told of its like.",
     "flood": "It is one of many alike, which were told in one summary.",
     "neighbours": "It may be part of a power cut in the area, which another site’s alert tells of.",
 }

@@ -1,5 +1,7 @@
 """A shadow comes back with the sun, and takes only a part of the day."""
 
+from itertools import cycle
+
 import pytest
 
 from detectors.faults.shading import Shading
@@ -26,6 +28,35 @@ def test_a_morning_shadow_is_sure_on_the_third_day_and_ends_when_it_is_gone(inte
     assert bench.found[0].figures["azimuth"] == pytest.approx(120, abs=10)
     assert bench.found[0].figures["loss"] == pytest.approx(0.5, abs=0.05)
     assert days(bench, 9, 0).sure == []
+
+
+@pytest.mark.parametrize(("clear_days", "cause"), [(0, "obstacle"), (1, "new_obstacle")])
+@scenario(interval=3600, clear_days=1, cause="new_obstacle")
+def test_a_shadow_is_new_only_where_the_sun_has_been_seen_to_shine(interval, clear_days, cause):
+    bench = days(Bench(Shading, interval).fill_trends(20), clear_days, 0)
+    assert days(bench, 3, 140).sure == [("shade", "inv1.a")]
+    assert (bench.found[0].cause, bench.found[0].standing) == (cause, not clear_days)
+
+
+def test_a_new_shadow_beside_an_old_one_is_a_new_finding(interval):
+    bench = days(Bench(Shading, interval).fill_trends(20), 3, 120)
+    days(bench, 2, 165)
+    states = [(finding.standing, finding.ended > 0) for finding in bench.found]
+    assert states == [(True, True), (False, False)]
+
+
+def test_scatter_under_broken_cloud_is_no_shadow(interval):
+    """Each morning the light jumps about, and the unit is read in the darker moments."""
+    bench, levels = Bench(Shading, interval, inverters=1).fill_trends(20), cycle([0.3, 0.9])
+
+    def light():
+        broken = bench.view.sun.azimuth < 140
+        bench.shine(next(levels) if broken else 0.6)
+        bench.give("inv1.a", 0.3 if broken else 0.6)
+
+    for _ in range(3):
+        bench.day(light)
+    assert bench.sure == []
 
 
 def test_a_loss_that_lasts_all_day_is_no_shadow(interval):

@@ -23,6 +23,7 @@ class Desk(Bench):
         self.casebook = Casebook(view)
         self.gate = Gate(view, self.casebook)
         self.registers, self.states = {}, {}
+        self.standing = set()  # the names of the units whose findings were not seen to begin
 
     def see(self, minutes, *symptoms):
         """Go on for this long with these findings, each a symptom and a name, and no others."""
@@ -33,7 +34,7 @@ class Desk(Bench):
             self.arbiter.begin()
             for symptom, subject in shown:
                 register = self.registers.setdefault(symptom, Findings(symptom, view, self.found))
-                register.confirm(subject, symptom)
+                register.confirm(subject, symptom).standing = subject.name in self.standing
             for symptom, register in self.registers.items():
                 for subject in view.subjects.values():
                     if (symptom, subject) not in shown:
@@ -47,11 +48,11 @@ class Desk(Bench):
         self.states |= {incident.id: incident for incident in self.casebook.drain() + open_now}
         return self
 
-    def trip(self, minutes, *names, then=0.0):
+    def trip(self, minutes, *names, then=0.0, symptom="trip"):
         """Stop these inverters, start them again, and let `then` days pass."""
         for name in names:
             self.give(name, 0)
-        self.see(minutes, *(("trip", name) for name in names))
+        self.see(minutes, *((symptom, name) for name in names))
         for name in names:
             self.give(name, self.plane.seen / 1000)
         self.see(5)

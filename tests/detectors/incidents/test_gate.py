@@ -73,6 +73,40 @@ def test_after_a_quiet_time_it_is_news_again():
     assert all(incident.ended_at for incident in desk.incidents)
 
 
+@pytest.mark.parametrize("symptom", ["trip", "loss", "bad_sensor"])
+@pytest.mark.parametrize(("days", "told"), [(0.5, 1), (1.5, 2)])
+def test_a_fault_that_comes_back_after_a_repair_is_news(symptom, days, told):
+    desk = Desk(inverters=2)
+    for _ in range(2):
+        desk.trip(400, "inv1", then=days, symptom=symptom)
+    assert len(desk.alerts) == told
+
+
+def test_after_three_repairs_that_did_not_hold_it_is_one_fault():
+    desk = Desk(inverters=2)
+    for _ in range(8):
+        desk.trip(45, "inv1", then=1.5)
+    assert len(desk.alerts) == 3
+
+
+def test_one_fault_pages_twice_as_critical_and_then_only_if_it_outlasts_those():
+    desk = Desk(inverters=2)
+    for _ in range(5):
+        desk.trip(60, "inv1", then=20)
+    desk.trip(60, "inv2", then=1).trip(100, "inv1")
+    assert "".join(alert.severity[0] for alert in desk.alerts) == "ccwwwcc"
+
+
+@pytest.mark.parametrize(
+    ("symptom", "minutes", "told"), [("no_start", 60, 2), ("no_start", 150, 3), ("trip", 15, 3)]
+)
+def test_what_the_site_has_often_got_over_must_last_unless_it_is_a_step(symptom, minutes, told):
+    desk = Desk(inverters=3)
+    for name in ("inv1", "inv2"):
+        desk.trip(15, name, then=70, symptom=symptom)
+    assert len(desk.trip(minutes, "inv3", symptom=symptom).alerts) == told
+
+
 def test_one_cause_on_several_units_is_one_incident():
     (alert,) = Desk().trip(60, "inv2", "inv3", "inv7").incidents
     assert (alert.unit, alert.units) == ("", ["inv2", "inv3", "inv7"])
@@ -116,6 +150,47 @@ def test_a_habit_is_mentioned_once_if_it_costs_much(p_norm, told):
     desk.give("inv1.a", p_norm)
     assert [alert.severity for alert in desk.see(3600, ("shade", "inv1.a")).alerts] == told
     assert desk.incidents[0].lost_wh > 0
+
+
+def shaded(desk, **p_norms):
+    """Go on with a shadow on the first input of each of these inverters."""
+    for name, p_norm in p_norms.items():
+        desk.give(f"{name}.a", p_norm)
+    return desk.see(600, *(("shade", f"{name}.a") for name in p_norms))
+
+
+def test_what_a_plant_has_always_done_is_one_alert_and_each_unit_keeps_its_price():
+    desk = Desk(inverters=5)
+    desk.standing = {f"inv{n}.a" for n in range(1, 6)}
+    shaded(desk, inv1=0.54)
+    (alert,) = shaded(desk, inv1=0.54, inv2=0.51, inv3=0.54, inv4=0.54, inv5=0.54).alerts
+    assert (alert.unit, alert.units) == ("", sorted(desk.standing))
+    assert alert.summary.startswith("inv1.a loses")
+    assert "the like on inv2.a, inv3.a, inv4.a, inv5.a." in alert.summary
+    held = [each for each in desk.incidents if each.suppressed_by == "standing"]
+    assert [(each.part_of, each.lost_wh > 0) for each in held] == [(alert.id, True)] * 4
+
+
+@pytest.mark.parametrize(("standing", "p_norm"), [(False, 0.54), (True, 0.1)], ids=["new", "worse"])
+def test_a_change_is_news_on_a_plant_with_many_standing_traits(standing, p_norm):
+    desk, old = Desk(inverters=6), {f"inv{n}": 0.54 for n in range(1, 6)}
+    desk.standing = {f"{name}.a" for name in old} | ({"inv6.a"} if standing else set())
+    shaded(desk, **old)
+    assert [alert.unit for alert in shaded(desk, **old, inv6=p_norm).alerts] == ["", "inv6.a"]
+
+
+def test_a_trait_that_was_left_to_the_digest_is_told_when_it_has_grown():
+    desk = Desk(inverters=2)
+    desk.standing = {"inv1.a", "inv2.a"}
+    assert len(shaded(desk, inv1=0.54, inv2=0.55).alerts) == 1
+    assert shaded(desk, inv1=0.54, inv2=0.2).alerts[-1].unit == "inv2.a"
+
+
+def test_a_new_shadow_is_news_on_a_unit_that_has_always_had_one():
+    desk = Desk(inverters=2)
+    desk.standing = {"inv1.a"}
+    shaded(desk, inv1=0.54).see(5).standing.clear()
+    assert len(shaded(desk, inv1=0.5).alerts) == 2
 
 
 @pytest.mark.parametrize(("guessed", "told"), [(False, []), (True, ["curtailment"])])

@@ -72,7 +72,7 @@ def incident(visit: Visit) -> Context | Download:
     }
     alike = store.incidents_on(site.id, incident.units or [incident.unit], incident.kind)
     earlier = [other for other in alike if other.started_at < incident.started_at]
-    behind = work.behind(store, incident) if work.is_summary(incident) else []
+    behind = work.behind(store, incident) if work.is_summary(incident) or incident.units else []
     return {
         "incident": incident,
         "site": site,

@@ -4,16 +4,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Final
-from zoneinfo import ZoneInfo
 
 from rich.console import Console
 from rich.table import Column, Table
 
-from detectors.fleet import Fleet, Site
-from detectors.results import Incident, Judging
-from streams.formats import plural, some
+from detectors.fleet import Fleet
+from detectors.results import Judging
+from streams.formats import in_zone, plural, some
 from streams.sinks.wording import judged_by, place
-from streams.store import Store
+from streams.store import Store, work
 
 _MAX_ALERTS: Final = 20
 _MAX_DOUBTS: Final = 10
@@ -69,8 +68,8 @@ def print_summary(store: Store, fleet: Fleet, readings: Mapping[str, int]) -> No
     for text, units in concluded.items():
         console.print(f"Concluded  {some(units)}: {text}")
 
-    total = sum(1 for _ in store.stream_incidents(alerted=True))
-    alerts = store.incidents(alerted=True, order="costliest", limit=_MAX_ALERTS)
+    jobs = work.priced(store, store.incidents(alerted=True))
+    total, alerts = len(jobs), sorted(jobs, key=lambda job: -job.lost_wh)[:_MAX_ALERTS]
     shown = f"; the {len(alerts)} costliest:" if total > len(alerts) else ""
     stops = store.stream_incidents(alerted=False)
     if held := sum(incident.suppressed_by == "neighbours" for incident in stops):
@@ -78,7 +77,7 @@ def print_summary(store: Store, fleet: Fleet, readings: Mapping[str, int]) -> No
     console.print(f"Alerts     {total:,}{shown}")
     if alerts:
         console.print()
-        console.print(_table(alerts, sites, len(readings) > 1))
+        console.print(_table(alerts, len(readings) > 1))
 
 
 def print_doubts(doubts: Iterable[tuple[str, str]]) -> None:
@@ -97,7 +96,7 @@ def _how(judging: Judging) -> str:
     return f"{text}, but on too few days to find a lasting loss" if judging.learning else text
 
 
-def _table(alerts: list[Incident], sites: Mapping[str, Site], several: bool) -> Table:
+def _table(jobs: list[work.Job], several: bool) -> Table:
     table = Table(
         Column("Began (local)", no_wrap=True),
         Column("Lasted", justify="right", no_wrap=True),
@@ -108,16 +107,16 @@ def _table(alerts: list[Incident], sites: Mapping[str, Site], several: bool) -> 
         box=None,
         pad_edge=False,
     )
-    for alert in sorted(alerts, key=lambda incident: incident.started_at):
-        began = alert.started_at.astimezone(ZoneInfo(sites[alert.site].timezone))
-        where = place(alert)
+    for job in sorted(jobs, key=lambda job: job.incident.started_at):
+        alert, where = job.incident, place(job.incident)
+        began = in_zone(alert.started_at, job.owner)
         table.add_row(
             f"{began:%Y-%m-%d %H:%M}",
             "still open" if alert.ended_at is None else _span(alert.ended_at - alert.started_at),
             f"{alert.site} {where}".rstrip() if several else where or "whole site",
             alert.kind,
             alert.severity,
-            _kwh(alert.lost_wh),
+            _kwh(job.lost_wh),
         )
     return table
 

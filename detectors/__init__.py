@@ -1,5 +1,6 @@
 """The science of pvwatch: readings in, findings out. The names below are the public API."""
 
+from detectors.books import Books
 from detectors.checkpoint import CheckpointError
 from detectors.fleet import Fleet, Site
 from detectors.fleet.file import FleetError, parse_fleet
@@ -7,6 +8,7 @@ from detectors.monitor import SiteMonitor
 from detectors.results import Day, Incident, Output
 
 __all__ = [
+    "Books",
     "CheckpointError",
     "Day",
     "Fleet",

@@ -9,7 +9,6 @@ from detectors.base.records import CLIPPED, COVERED, CURTAILED, MAINTAINED
 from detectors.checkpoint import CheckpointError
 from detectors.fleet import Site
 from detectors.incidents.conclusions import conclusions
-from detectors.ledger import yields
 from detectors.ledger.revisions import WAS
 from detectors.ledger.setting_back import booked
 from detectors.migrations import renames
@@ -195,6 +194,7 @@ class SiteMonitor:
         if full and view.day:
             output.incidents += self.open_incidents()
             output.days += ledger.today(view, pipeline.counts())
+            output.entries += ledger.journal.today()
             if ledger.recorder.frames:
                 output.records.append(ledger.recorder.record(view))
         return output
@@ -209,17 +209,13 @@ class SiteMonitor:
     def status(self, detail: Level = "mppt") -> SiteStatus:
         """The site as of the latest closed frame, with its units down to `detail`."""
         view, ledger = self._pipeline.view, self._pipeline.ledger
-        units = (
-            yields.statuses(view, ledger.days, ledger.recorder.seconds, detail) if view.now else []
-        )
-        ledger.appraisals.update(units)
         return SiteStatus(
             site=self.site.id,
             time=moment(view.now) if view.now else None,
             last_reading=moment(self.newest) if self.newest else None,
             daylight=bool(view.now) and view.sun.daylight,
             conditions=tuple(name for name, on in _CONDITIONS if view.site.verdict.sure & on),
-            units=units,
+            units=ledger.statuses(view, detail) if view.now else [],
             counts=self._pipeline.counts(),
             conclusions=conclusions(view),
             judging=self._pipeline.hourly.status(),

@@ -66,7 +66,7 @@ class Pipeline(Stateful):
         self.faults = Panel(view, FAULTS, new)
         self.arbiter = Arbiter(view, new)
         self.ledger = Ledger(view, channels, self.arbiter, phase, samples)
-        self.casebook = Casebook(view)
+        self.casebook = Casebook(view, self.ledger.journal.filings)
         self.gate = Gate(view, self.casebook)
         self.answers = self.gate.answers
         self.hourly = Hourly(site, view, self.ledger, (self.arbiter, self.casebook))
@@ -98,6 +98,7 @@ class Pipeline(Stateful):
 
         self.gate.decide(self.ledger.pricing.daily_sun_hours)  # Does a person need to hear of it?
         self.casebook.publish()
+        self.ledger.journal.heed()
 
         if daylight:
             self.reference.learn(view)
@@ -152,7 +153,7 @@ class Pipeline(Stateful):
         else:
             self.errors.take(stamp, values)
             end = min(framer.end_of(stamp), framer.closed)
-            framer.count(self.ledger.days.book_backlog(self.view, end, values))
+            framer.count(self.ledger.book_backlog(self.view, end, values))
 
     def run(self) -> None:
         """Process every frame that can close."""

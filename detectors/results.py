@@ -30,6 +30,18 @@ CAUSES: Final = tuple(key for key, kind in KINDS.items() if kind.priced)
 SIDES: Final = ("internal", "external")
 """What an operator can attribute an incident to, besides the CAUSES."""
 
+REASONS: Final = {
+    "late_readings": "Late readings or a counter filled a gap.",
+    "counter": "The counter returned, and showed that a silent inverter had stood still.",
+    "recognised": "A loss was recognised after it had begun.",
+    "light": "The neighbours or the weather showed how much light there had been.",
+    "explained": "A loss turned out to have another cause.",
+    "retracted": "What had been booked as a loss was taken back.",
+    "operator": "An operator named the cause.",
+    "backfill": "History was added from files.",
+}
+"""Why a day of the ledger is amended."""
+
 FILTERS: Final = ("range", "missing", "duplicate", "dead", "abrupt")
 """The data filters of IEC TS 61724-3, with its "missing or duplicate" counted apart."""
 
@@ -130,6 +142,13 @@ class Incident(Struct, kw_only=True):
         return self._latest("attribute")
 
     @property
+    def cause(self) -> str:
+        """What its loss goes to: its kind, unless an operator has named another cause."""
+        said = self.attribution
+        named = said and said.cause in CAUSES and self.kind in CAUSES
+        return said.cause if said and said.cause and named else self.kind
+
+    @property
     def is_firing(self) -> bool:
         """Whether it has been announced, and has been neither mended nor closed by an operator."""
         return bool(self.alerted_at and not self.ended_at and not self.closure)
@@ -182,6 +201,7 @@ class Day(Struct, kw_only=True):
     running_s: int | None = None
     stopped_s: int | None = None
     ac_assumed: bool | None = None  # whether any of its AC was worked out from DC alone
+    absorbed_wh: float = 0.0  # of `expected_wh`: losses that the prediction had built in
 
 
 class Amendment(Struct, kw_only=True):
@@ -193,6 +213,46 @@ class Amendment(Struct, kw_only=True):
     energy_wh: float
     specific_yield: float | None
     data_availability: float | None
+    added_wh: float = 0.0  # of `energy_wh`, since the day ended
+
+
+class Entry(Struct, kw_only=True):
+    """What one unit lost on one local date to one episode. Every figure of loss is a sum of these.
+
+    A later entry replaces one that differs from it only in `wh`.
+    """
+
+    date: date
+    unit: str  # an MPPT, or an inverter without any
+    episode: str  # empty for clipping
+    cause: str  # one of CAUSES
+    reason: str = ""  # one of REASONS, if it is an amendment
+    at: int = 0  # the POSIX time at which an amendment became known
+    wh: float  # AC; less than zero if it takes something back
+    incident: str = ""  # The store adds it, from the episode's `Filing`.
+
+
+class Filing(Struct, kw_only=True):
+    """Which incident an episode's entries belong to. A later one replaces an earlier."""
+
+    episode: str
+    incident: str = ""
+    kind: str = ""  # the incident's, which becomes the entries' cause
+    renamed: bool = False  # That kind is new, also to the incident's earlier episodes.
+    retracted: bool = False  # The entries count for nothing.
+    at: int  # POSIX seconds
+
+
+class Change(Struct, kw_only=True):
+    """By how much a site's day has been amended, for one reason and one incident."""
+
+    site: str
+    date: date
+    reason: str  # one of REASONS
+    at: datetime  # when the latest part of it became known
+    incident: str | None = None
+    energy_wh: float = 0.0
+    lost_wh: dict[str, float] = {}  # by CAUSES
 
 
 class Sample(Struct, kw_only=True):
@@ -301,6 +361,8 @@ class Output(Struct):
     shade_maps: list[ShadeMap] = []
     samples: list[Sample] = []
     hours: list[JudgedHour] = []
+    entries: list[Entry] = []
+    filings: list[Filing] = []
 
 
 class UnitStatus(Struct, kw_only=True):

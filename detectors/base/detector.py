@@ -36,6 +36,7 @@ class Finding(Stateful):
         self.healthy_since = 0
         self.spells = 1  # it came back this often, plus one
         self.ended = 0
+        self.retracted = False  # it has ended, and was never true
         self.guessed = False  # inferred for want of a better cause; no measurement shows it
         self.waits = False  # it is likely to mend by itself soon, so nobody need hear of it yet
         self.standing = False  # it was not seen to begin: the plant may always have done this
@@ -138,6 +139,13 @@ class Findings(Stateful):
             finding.present, finding.ended = False, max(time or self.view.now, finding.since)
             del self.open[subject.slot]
             self.open = self.open or _NONE
+
+    def retract(self, subject: Subject) -> None:
+        """End the finding as one that was never true. All that it has cost is taken back."""
+        finding = self.on(subject)
+        if finding is not None:
+            finding.retracted = True
+            self.end(subject)
 
     def dump(self) -> dict[str, Any]:
         return {self.open[slot].subject.key: self.open[slot].dump() for slot in sorted(self.open)}

@@ -14,7 +14,7 @@ from detectors.incidents.arbiter import Arbiter
 from detectors.incidents.casebook import Casebook
 from detectors.incidents.episode import Episode
 from detectors.incidents.gate import Gate
-from detectors.results import Action, Incident
+from detectors.results import Action, Filing, Incident
 
 
 class Desk(Stateful):
@@ -26,7 +26,7 @@ class Desk(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = ("now", "findings", "answers")
 
-    def __init__(self, site: View) -> None:
+    def __init__(self, site: View, filings: list[Filing]) -> None:
         whole = (fleet.Inverter(id=""),)
         self.view = View(replace(site.spec, interval=HOUR, inverters=whole, sensors=(), meters=()))
         self.view.town = site.town
@@ -35,7 +35,7 @@ class Desk(Stateful):
         new: list[Finding] = []
         self.findings = Findings("hourly", self.view, new)
         self.arbiter = Arbiter(self.view, new)
-        self.casebook = Casebook(self.view, clock=site)
+        self.casebook = Casebook(self.view, filings, clock=site)
         self.gate = Gate(self.view, self.casebook)
         self.answers = self.gate.answers
 

@@ -109,8 +109,9 @@ class Gathering(Stateful):
             self.idle += view.interval if idle else 0
             self.made += made * view.hours
             self.explained += missing * view.hours
-        for episode, booked_as, energy, share in pricing.guessed:
-            hour.guess(episode, booked_as, energy, share * view.hours)
+        for episode, booked_as, unit, energy, share in pricing.guessed:
+            units = hour.guess(episode, booked_as, energy, share * view.hours).units
+            units[unit.key] = units.get(unit.key, 0.0) + energy
 
     def _finish(self, view: View) -> Hour:
         hour, seconds = self.hour, self.seconds

@@ -17,7 +17,7 @@ DARK: Final = 0.03
 class Guess(Stateful):
     """What one episode was charged in one hour, before the light was known."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("episode", "booked_as", "own", "energy", "share")
+    KEPT: ClassVar[tuple[str, ...]] = ("episode", "booked_as", "own", "energy", "share", "units")
 
     def __init__(self, episode: str = "", booked_as: str = "", own: bool = False) -> None:
         self.episode = episode  # its `label`
@@ -25,6 +25,7 @@ class Guess(Stateful):
         self.own = own  # The hourly stage found it.
         self.energy = 0.0  # Wh
         self.share = 0.0  # of the site and of the hour, that it was on
+        self.units: dict[str, float] = {}  # each one's Wh, by its key
 
 
 class Hour(Stateful):
@@ -79,7 +80,7 @@ class Hour(Stateful):
 
     def guess(
         self, episode: Episode, booked_as: str, energy: float, share: float, own: bool = False
-    ) -> None:
+    ) -> Guess:
         """Note a charge that the light may yet correct."""
         key = episode.label, booked_as, own
         same = [each for each in self.guesses if (each.episode, each.booked_as, each.own) == key]
@@ -87,6 +88,7 @@ class Hour(Stateful):
         self.guesses += [] if same else [guess]
         guess.energy += energy
         guess.share += share
+        return guess
 
     def dump(self) -> dict[str, Any]:
         return super().dump() | {"guesses": [guess.dump() for guess in self.guesses]}

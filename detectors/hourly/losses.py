@@ -1,8 +1,11 @@
 """Finds a lasting loss on a whole site, from one figure a day: its output over what was due."""
 
 import math
+from datetime import datetime
 from typing import ClassVar, Final
+from zoneinfo import ZoneInfo
 
+from detectors.base.daily import DailySums, shares
 from detectors.base.durations import HOUR
 from detectors.base.numbers import NAN, otherwise, ratio, toward
 from detectors.base.state import Stateful
@@ -12,6 +15,9 @@ from detectors.hourly.desk import Desk
 from detectors.hourly.hour import Hour
 from detectors.hourly.level import Belief, Level, Observed
 from detectors.hourly.sources import Comparison, Sources, is_seconded
+from detectors.incidents.episode import Episode
+
+Charge = tuple[Episode, int, float]  # the Wh that an episode has cost on a day
 
 LEARNING_DAYS: Final = 8
 """A new site only learns, until it has had this many days that could be compared."""
@@ -34,7 +40,7 @@ class Losses(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "desk", "sources", "level", "cover", "days", "error", "depth", "floor", "further", "sunk",
-        "sun_hours",
+        "sun_hours", "made",
     )  # fmt: skip
 
     def __init__(self, desk: Desk) -> None:
@@ -49,14 +55,15 @@ class Losses(Stateful):
         self.further = 0.0  # and the step that the second one made
         self.sunk = 0.0  # by how much the normal has lately moved
         self.sun_hours = NAN  # of the healthy site, on a usual day
+        self.made = DailySums()
 
     @property
     def is_steady(self) -> bool:
         """Whether there is no sign of a step, and no snow."""
         return not self.cover.may_lie and self.level.suspected() is None
 
-    def judge(self, hours: list[Hour], made: float, reference: str) -> float:
-        """Weigh a day's telling hours, and the Wh of all. Gives the Wh newly known to be lost."""
+    def judge(self, hours: list[Hour], made: float, reference: str) -> list[Charge]:
+        """Weigh a day's telling hours, and the Wh of all. Gives what is newly known to be lost."""
         self.desk.begin(hours[-1])
         usable = [hour for hour in hours if hour.is_free and hour.power > 0]
         daily = self.desk.view.spec.daily_totals
@@ -67,7 +74,8 @@ class Losses(Stateful):
         self.cover.follow(hours, Witness(day.value - self.level.steady.mean, day.error), clearness)
         if self.cover.may_lie:
             self.level.forget_yesterday()
-            return 0.0
+            return []
+        self.made.add(hours[0].day, made)
         step = None
         if comparisons and self.days < LEARNING_DAYS:
             self._teach(comparisons, day)
@@ -82,7 +90,7 @@ class Losses(Stateful):
         if comparisons and self.is_steady:
             due = made * math.exp(-self.level.steady.mean) / hours[-1].capacity
             self.sun_hours = toward(self.sun_hours, due, 1 / _USUAL_DAYS)
-        return self._charge(made, step, reference) if made and self.depth else 0.0
+        return self._charge(made, step, reference) if made and self.depth else []
 
     def rest(self, hour: Hour) -> None:
         """Leave the site to its sensor."""
@@ -162,27 +170,35 @@ class Losses(Stateful):
         self.sources.shift(step, by_clear_sky)
         self.level.shift(step)
 
-    def _charge(self, made: float, step: Belief | None, reference: str) -> float:
+    def _charge(self, made: float, step: Belief | None, reference: str) -> list[Charge]:
         """Price the day. A loss that is new today is priced from its first day."""
         level = min(self.level.steady.mean, 0.0)
         all_made = made * (1 - self.level.repaired()) if step is None else step.made
+        today = self.made.last
+        first = today if step is None else self._day_of(step.since)
         if not self.further:
-            return self._price(all_made, level, False, reference)
+            return self._price(all_made, first, level, False, reference)
         further = min(level - self.floor, 0.0)
-        lost = self._price(all_made, further, True, reference)
-        return lost + self._price(made * math.exp(-further), self.floor, False, reference)
+        lost = self._price(all_made, first, further, True, reference)
+        return lost + self._price(made * math.exp(-further), today, self.floor, False, reference)
 
-    def _price(self, made: float, level: float, second: bool, reference: str) -> float:
+    def _day_of(self, time: int) -> int:
+        return datetime.fromtimestamp(time, ZoneInfo(self.desk.view.spec.timezone)).toordinal()
+
+    def _price(
+        self, made: float, first: int, level: float, second: bool, reference: str
+    ) -> list[Charge]:
         finding = self.desk.finding(second)
         if finding is None:
-            return 0.0
+            return []
         self.desk.suspect(finding.symptom, finding.cause, finding.since, second)
         finding.deficit = -math.expm1(level)
         finding.figures = {"loss": finding.deficit}
         lost = made * math.expm1(-level)
         error = ratio(math.sqrt(self.level.steady.variance) + _HAZE, finding.deficit)
-        self.desk.charge(finding, lost, min(otherwise(error, 1), 1.0), reference)
-        return lost
+        episode = self.desk.charge(finding, lost, min(otherwise(error, 1), 1.0), reference)
+        days = shares(self.made.since(first), self.made.last)
+        return [(episode, day, lost * share) for day, share in days.items()]
 
 
 def _is_a_loss(step: Belief) -> bool:

@@ -6,11 +6,12 @@ from typing import ClassVar, Final
 from detectors.base.numbers import NAN, known, otherwise, ratio, rounded
 from detectors.base.state import Stateful
 from detectors.base.view import View
-from detectors.hourly.hour import CLEAR_SKY, Hour
-from detectors.hourly.losses import Losses
+from detectors.hourly.hour import CLEAR_SKY, Guess, Hour
+from detectors.hourly.losses import Charge, Losses
 from detectors.hourly.stops import GUESSED
 from detectors.incidents.arbiter import Arbiter
 from detectors.incidents.casebook import Casebook
+from detectors.incidents.episode import ac_capacity
 from detectors.ledger.stage import Ledger
 from detectors.results import JudgedHour
 
@@ -23,7 +24,7 @@ _MOST_SHOWN: Final = 5  # neighbours, in the results
 
 
 class Prices(Stateful):
-    """Writes the ledger's `Appraisals`, and the `Revision` of each episode."""
+    """Writes the ledger's `Appraisals`, amends its entries, and revises each episode's cost."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "made",
@@ -51,7 +52,27 @@ class Prices(Stateful):
         """Book what the hourly stage itself has charged to a stop."""
         for guess in hour.guesses:
             if guess.own:
-                self.ledger.appraisals.lose(hour.day, guess.booked_as, guess.energy)
+                guess.units = self._capacities()
+                self._amend(hour.day, guess, guess.energy, "recognised", hour.closed_at)
+
+    def book_lasting(self, hour: Hour, charges: list[Charge]) -> None:
+        """Book what the day that ends with this hour has shown of a lasting loss."""
+        for episode, day, energy in charges:
+            whole = Guess(episode.label, episode.rule.kind)
+            whole.units = self._capacities()
+            self._amend(day, whole, energy, "recognised", hour.closed_at)
+
+    def _capacities(self) -> dict[str, float]:
+        return {unit.key: ac_capacity([unit]) for unit in self.view.units if not unit.ignored}
+
+    def _amend(self, day: int, guess: Guess, energy: float, reason: str, at: int) -> None:
+        """Share some Wh among a guess's units, as the guess itself was shared."""
+        units = [unit for unit in self.view.units if unit.key in guess.units] or self.view.units
+        whole = sum([guess.units.get(unit.key, 0.0) for unit in units], 0.0)
+        label, cause = guess.episode, guess.booked_as
+        for unit in units:
+            if part := energy * (guess.units[unit.key] / whole if whole else 1 / len(units)):
+                self.ledger.journal.amend(day, unit, label, cause, part, reason, at)
 
     def price(self, hour: Hour, losses: Losses) -> None:
         """Settle an hour."""
@@ -102,7 +123,7 @@ class Prices(Stateful):
                 if episode.label == guess.episode and not episode.finding.ended:
                     episode.cost.revision.add(more, wider, reference)
             casebook.revise(guess.episode, more, wider, reference)
-            self.ledger.appraisals.lose(hour.day, guess.booked_as, more)
+            self._amend(hour.day, guess, more, "light", hour.closed_at)
             lost[guess.booked_as] = lost.get(guess.booked_as, 0.0) + energy
         return lost
 

@@ -44,8 +44,8 @@ class Hourly(Stateful):
         self.neighbours: dict[str, float] = {}  # each one's distance in km
         self.gathering = Gathering(view)
         self.estimates = Estimates(site)
-        self.stops = Stops(Desk(view))
-        self.losses = Losses(Desk(view))
+        self.stops = Stops(Desk(view, ledger.journal.filings))
+        self.losses = Losses(Desk(view, ledger.journal.filings))
         self.desks = [self.stops.desk, self.losses.desk]
         self.prices = Prices(view, ledger, frames, (self.desks[0].arbiter, self.desks[0].casebook))
         self.waiting: list[Hour] = []  # to be priced, oldest first
@@ -197,8 +197,7 @@ class Hourly(Stateful):
         if any(hour.sensed for hour in hours):  # The per-frame stages have judged this day.
             losses.rest(hours[-1])
         else:
-            lost = losses.judge(hours, made, self.prices.reference)
-            self.ledger.appraisals.lose(hours[0].day, "underperformance", lost)
+            self.prices.book_lasting(hours[-1], losses.judge(hours, made, self.prices.reference))
         losses.desk.decide(otherwise(losses.sun_hours, 0))
 
     def has_news(self) -> bool:

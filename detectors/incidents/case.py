@@ -104,6 +104,14 @@ class Case(Stateful):
         self.margin += episode.cost.margin
         self.sun_hours += episode.cost.sun_hours
         self.ended = max(self.ended, episode.finding.ended)
+        self._await_revision(episode)
+
+    def adopt(self, episode: Episode) -> None:
+        """Take over what a suspicion had cost before this case explained it."""
+        self.revision.add(episode.cost.lost, episode.cost.margin, "")
+        self._await_revision(episode)
+
+    def _await_revision(self, episode: Episode) -> None:
         revision = episode.cost.revision
         self.revision.add(revision.lost, revision.margin, revision.reference)
         if episode.cost.guessed_at:

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar, Final
 
+from msgspec.structs import replace
+
 from detectors.base.durations import DAY, MINUTE
 from detectors.base.numbers import known
 from detectors.base.records import STOPPED
@@ -13,7 +15,8 @@ from detectors.incidents.flood import MEMORY, Floods
 from detectors.incidents.recurrence import CHRONIC, SLIGHT_QUIET, Recurrence, is_slight
 from detectors.incidents.standing import Standing
 from detectors.incidents.table import TABLE
-from detectors.results import Incident
+from detectors.kinds import UNPRICED
+from detectors.results import Filing, Incident
 
 _LONGEST_EBB: Final = (
     7 * DAY
@@ -28,9 +31,10 @@ class Casebook(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = ("recurrence", "floods", "standing", "priced_until")
 
-    def __init__(self, view: View, clock: View | None = None) -> None:
+    def __init__(self, view: View, filings: list[Filing], clock: View | None = None) -> None:
         self.view = view
         self.clock = clock or view  # It dates the alerts, where the view may be behind the site.
+        self.filings = filings  # where the ledger hears which incident an episode belongs to
         self.cases: list[Case] = []
         self.closed: list[Case] = []  # whose price may yet be revised
         self.priced_until = 0
@@ -43,11 +47,34 @@ class Casebook(Stateful):
     def update(self, episodes: list[Episode]) -> None:
         """File the episodes that deserve it, and bring every case up to date."""
         for episode in episodes:
+            if episode.finding.retracted:
+                self._retract(episode)
+            elif episode.explained_by is not None and episode.cost.lost and not episode.filed_as:
+                self._hand_over(episode, episode.explained_by)
             if not episode.filed_as and _deserves_a_record(episode):
                 episode.filed_as = episode.symptom
                 self._join(self._case_for(episode), episode)
         for case in list(self.cases):
             self._follow(case)
+
+    def _retract(self, episode: Episode) -> None:
+        """Take back all that an episode has cost."""
+        for label in _labels(episode):
+            filing = Filing(episode=label, incident=episode.filed_in, at=self.view.now)
+            self.filings.append(replace(filing, retracted=True))
+        episode.start_afresh(self.view.now)
+
+    def _hand_over(self, episode: Episode, explainer: Episode) -> None:
+        """A stop is charged from its first frame, and may then turn out to be snow or the grid."""
+        for case in self.cases:
+            if case.id == explainer.filed_in and case.kind not in UNPRICED:
+                case.adopt(episode)
+                self._file(case, episode)
+                episode.start_afresh(self.view.now)
+
+    def _file(self, case: Case, episode: Episode, renamed: bool = False) -> None:
+        filing = Filing(episode="", incident=case.id, kind=case.kind, at=self.view.now)
+        self.filings += [replace(filing, episode=e, renamed=renamed) for e in _labels(episode)]
 
     def close_ended(self) -> None:
         """Close the cases whose episodes have all just ended, and wait for no return."""
@@ -187,6 +214,8 @@ class Casebook(Stateful):
     def _join(self, case: Case, episode: Episode) -> None:
         case.episodes.append(episode)
         self._describe(case, episode)
+        episode.filed_in = case.id
+        self._file(case, episode)
         self.touch(case)
         if episode.established and not episode.finding.standing:
             # Habits show one by one, as the seasons bring them out.
@@ -207,6 +236,7 @@ class Casebook(Stateful):
                 case.reference = _reference(episode) if finding.present else case.reference
             if case.kind != episode.rule.kind:
                 case.kind = episode.rule.kind
+                self._file(case, episode, renamed=True)
                 self.touch(case)
         if len(finding.members) > 1 or finding.members[0].name not in case.units:
             named = [name for name in case.units if name]  # "the site" gives way to its parts
@@ -278,10 +308,17 @@ class Casebook(Stateful):
             for key, lost in state["episodes"].items():
                 if key in by_key:
                     case.episodes.append(by_key[key])
+                    if not by_key[key].filed_in:  # as in a checkpoint of an earlier release
+                        by_key[key].filed_in = case.id
+                        self._file(case, by_key[key])
                 else:
                     case.lost, case.ended, case.waits_until = case.lost + lost, self.view.now, 0
             if state["episodes"] and not case.episodes:
                 self._close(case, case.ended)
+
+
+def _labels(episode: Episode) -> list[str]:
+    return [episode.label, episode.presumption] if episode.cost.presumed > 0 else [episode.label]
 
 
 def _names(episode: Episode) -> list[str]:
@@ -304,7 +341,7 @@ def _reference(episode: Episode) -> str:
 def _deserves_a_record(episode: Episode) -> bool:
     """What a condition hides is recorded too; what another fault explains is part of that one."""
     finding, rule, explainer = episode.finding, episode.rule, episode.explained_by
-    if not rule.kind:
+    if not rule.kind or finding.retracted:
         return False
     if rule.condition:
         return finding.confirmed and episode.cost.lost > 0

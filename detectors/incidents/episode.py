@@ -1,5 +1,6 @@
 """A finding on its way through the arbiter, the ledger and the casebook."""
 
+import zlib
 from collections.abc import Iterable
 from typing import ClassVar
 
@@ -35,7 +36,7 @@ class Cost(Stateful):
     """What an episode has cost. The ledger writes it."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "lost", "margin", "claimed", "sun_hours", "exposed", "guessed_at", "revision",
+        "lost", "margin", "claimed", "sun_hours", "exposed", "guessed_at", "revision", "presumed",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -46,12 +47,15 @@ class Cost(Stateful):
         self.exposed = 0.0  # and that the light allowed meanwhile
         self.guessed_at = 0  # when it was last charged a price that the light may yet correct
         self.revision = Revision()
+        self.presumed = 0.0  # Wh of the revision that went unheard; NaN once that proved unsafe
 
 
 class Episode(Stateful):
     """The arbiter's ruling on one finding."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("established", "explained_at", "cost", "filed_as")
+    KEPT: ClassVar[tuple[str, ...]] = (
+        "established", "explained_at", "cost", "filed_as", "filed_in", "label",
+    )  # fmt: skip
 
     def __init__(self, finding: Finding) -> None:
         self.finding = finding
@@ -63,6 +67,8 @@ class Episode(Stateful):
         self.explained_at = 0
         self.cost = Cost()
         self.filed_as = ""  # its symptom when the casebook filed it
+        self.filed_in = ""  # the id of its incident
+        self.label = self.new_label(finding.evidence_at)  # of its entries in the ledger
 
     @property
     def deficit(self) -> float:
@@ -72,9 +78,20 @@ class Episode(Stateful):
         return 1.0 if self.rule.effect & ABSENT else self.finding.deficit
 
     @property
-    def label(self) -> str:
-        """What finds it again when its price is revised. It outlasts a rename of its device."""
-        return f"{self.finding.since} {self.rule.effect} {self.finding.subject.slot}"
+    def presumption(self) -> str:
+        """The label of what it is presumed to have cost while its inverter was silent."""
+        return f"{self.label}?"
+
+    def new_label(self, now: int) -> str:
+        """One that every run over the same data gives it, and that holds no device's name."""
+        detector, slot = self.finding.key.partition(" ")[0], self.finding.subject.slot
+        return f"{now:x}{zlib.crc32(f'{detector} {slot} {self.symptom}'.encode()):08x}"
+
+    def start_afresh(self, now: int) -> None:
+        """Go on with no cost, as what it has cost so far is no longer its own."""
+        claimed, exposed = self.cost.claimed, self.cost.exposed
+        self.cost, self.label = Cost(), self.new_label(now + 1)
+        self.cost.claimed, self.cost.exposed = claimed, exposed
 
     def units(self) -> list[Unit]:
         """The units whose output it is about."""

@@ -24,8 +24,12 @@ PRESENT: Final = 4  # daylight frames with a power
 DAYLIGHT: Final = 5
 FILL: Final = 6  # Wh that the counter adds
 LATE: Final = 7  # Wh that came as backlog
-COLUMNS: Final = 8
+ADDED: Final = 8  # Wh by which those two have raised the day's energy since it ended
+COLUMNS: Final = 9
 ROLLING: Final = 4  # the first columns are kept for the last hour too
+
+EVER: Final = 1  # the parts of `Account.losses` after today's
+_TAKEN_BACK: Final = 2
 
 RECORD_SECONDS: Final = 300
 
@@ -50,7 +54,9 @@ class Account(Stateful):
         self.marks = floats(_MARKS * ROLLING)  # today's sums as each of the last records ended
         self.spans = array("I")  # from and to of the runs of frames that are booked
         self.until = 0  # the end of the latest run, which `spans` may lag behind
-        self.losses = vec[float]()  # once there is any: today's by CAUSES, then all there have been
+        # Once there is any, by CAUSES: today's, then all there have been, and then by how much
+        # that total is too high. It must never fall, so what is taken back is set against the next.
+        self.losses = vec[float]()
         self.begin_day()
 
     def begin_day(self) -> None:
@@ -66,7 +72,7 @@ class Account(Stateful):
         self.expected = 0.0
         self.compared = 0.0  # energy and prediction, over the frames that have both
         self.predicted = 0.0
-        for at in range(len(self.losses) // 2):
+        for at in range(len(self.losses) // 3):
             self.losses[at] = 0.0
         self.credit = 0.0
         self.earlier = vec[float]()  # the part of `windows` that is before today, once asked for
@@ -74,7 +80,7 @@ class Account(Stateful):
     def today(self) -> list[float]:
         """Today's columns."""
         sums = [self.energy, self.lit, self.nominal, self.corrected]
-        return [*sums, float(self.present), float(self.daylight), self.fill, self.late]
+        return [*sums, float(self.present), float(self.daylight), self.fill, self.late, 0.0]
 
     def past(self, day: int) -> list[float]:
         """An earlier day's columns."""
@@ -215,18 +221,23 @@ class Account(Stateful):
 
     def _lose(self, cause: str, today: float, ever: float) -> None:
         if not self.losses:
-            self.losses = vec[float]([0.0] * (2 * len(CAUSES)))
+            self.losses = vec[float]([0.0] * (3 * len(CAUSES)))
         at = CAUSES.index(cause)
         self.losses[at] += today
-        self.losses[len(CAUSES) + at] += ever
+        net = ever - self.losses[2 * len(CAUSES) + at]
+        self.losses[len(CAUSES) + at] += max(net, 0.0)
+        self.losses[2 * len(CAUSES) + at] = max(-net, 0.0)
 
     def dump(self) -> dict[str, Any]:
-        return super().dump() | {"lost": lost([self]), "lost_total": lost([self], ever=True)}
+        parts = {"lost": lost([self]), "lost_total": lost([self], EVER)}
+        return super().dump() | parts | {"taken_back": lost([self], _TAKEN_BACK)}
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
         for cause, ever in saved["lost_total"].items():
             self._lose(cause, saved["lost"].get(cause, 0.0), ever)
+        for cause, energy in saved.get("taken_back", {}).items():
+            self.lose_earlier(cause, -energy)
 
 
 class Accounts(Each[Account]):
@@ -254,12 +265,12 @@ def total_energy(columns: list[float]) -> float:
     return columns[ENERGY] + max(columns[FILL], columns[LATE])
 
 
-def lost(accounts: list[Account], ever: bool = False) -> dict[str, float]:
-    """What some accounts have lost together by cause, today or since the start."""
+def lost(accounts: list[Account], part: int = 0) -> dict[str, float]:
+    """What some accounts have lost together by cause, today or `EVER`."""
     sums: dict[str, float] = {}
-    first = len(CAUSES) if ever else 0
+    first = part * len(CAUSES)
     for account in accounts:
-        for at in range(len(account.losses) // 2):
+        for at in range(len(account.losses) // 3):
             if energy := account.losses[first + at]:
                 sums[CAUSES[at]] = sums.get(CAUSES[at], 0.0) + energy
     return sums

@@ -1,7 +1,6 @@
-"""What neighbours and the weather add to the books: a day's expected energy, and better prices.
+"""The expected energy that neighbours and the weather show, where nothing on the site does.
 
-The accounts keep what the frames showed, and these figures are laid over their rows. A finished
-day's rows are kept until its last hour has been judged, and are then given out again.
+A finished day's rows are kept until its last hour has been judged, and are then given out again.
 """
 
 from typing import Any, ClassVar, Final
@@ -14,8 +13,8 @@ from detectors.base.state import Stateful
 from detectors.base.view import Unit, View
 from detectors.incidents.episode import ac_capacity
 from detectors.ledger.days import Days
-from detectors.ledger.yields import rounded_losses
-from detectors.results import Amendment, Day, UnitStatus
+from detectors.ledger.sums import balanced
+from detectors.results import Amendment, Day
 
 _ENOUGH: Final = 0.5  # A day has an expected energy if the light is known for this share of it.
 
@@ -25,14 +24,13 @@ _decode: Final = msgspec.msgpack.Decoder(list[Day]).decode
 class Appraisal(Stateful):
     """The whole site's figures for one day, in Wh."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("expected", "unjudged", "made", "due", "lost", "rows")
+    KEPT: ClassVar[tuple[str, ...]] = ("expected", "unjudged", "made", "due", "rows")
 
     def __init__(self) -> None:
         self.expected = 0.0
         self.unjudged = 0.0  # what it made in the hours whose light is not known
         self.made = 0.0  # what it made and what was due, in the hours that have both
         self.due = 0.0
-        self.lost: dict[str, float] = {}  # to be added by cause; less than zero for a high guess
         self.rows = b""  # as the accounts gave them, if the day has ended
 
     @property
@@ -45,7 +43,7 @@ class Appraisal(Stateful):
 class Appraisals(Stateful):
     """Those of today, and of the days that wait for their light."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("waits_from", "credit")
+    KEPT: ClassVar[tuple[str, ...]] = ("waits_from",)
 
     def __init__(self, view: View, days: Days) -> None:
         self.view = view
@@ -53,7 +51,6 @@ class Appraisals(Stateful):
         self.by_day: dict[int, Appraisal] = {}
         self.capacity = 0.0  # the site's, summed once for all the rows that share it
         self.waits_from = 0  # the first day that has an hour still to be judged, or 0
-        self.credit: dict[str, float] = {}  # by which the running totals are too high, by cause
 
     def wait(self, day: int) -> None:
         """Say which day the hours that are not yet judged begin on, or 0 if there are none."""
@@ -67,18 +64,6 @@ class Appraisals(Stateful):
         if known(made + expected):
             appraisal.made += made
             appraisal.due += expected
-
-    def lose(self, day: int, cause: str, energy: float) -> None:
-        """Book a loss, or take back a part of one. The running totals never fall."""
-        if not energy:
-            return
-        lost = self._of(day).lost
-        lost[cause] = lost.get(cause, 0.0) + energy
-        net = energy - self.credit.get(cause, 0.0)
-        self.credit[cause] = max(-net, 0.0)
-        self.capacity = ac_capacity(self.view.site.units)
-        for unit in self.view.units if net > 0 else []:
-            self.days.units.of(unit).lose_earlier(cause, net * self._share((unit,)))
 
     def _of(self, day: int) -> Appraisal:
         if day not in self.by_day:
@@ -114,36 +99,21 @@ class Appraisals(Stateful):
         return judged
 
     def applied(self, day: int, rows: list[Day]) -> list[Day]:
-        """A day's rows, of which the first is the site's, with its appraisal."""
+        """A day's rows, of which the first is the site's, with its appraisal and balanced."""
         appraisal = self.by_day.get(day)
         if appraisal is None:
-            return rows
+            return balanced(rows)
         units, self.capacity = self._units_by_row(), ac_capacity(self.view.site.units)
-        return [
-            self._row(appraisal, row, rows[0], units[row.unit]) for row in rows if row.unit in units
-        ]
+        present = [row for row in rows if row.unit in units]
+        return balanced([self._row(appraisal, row, rows[0], units[row.unit]) for row in present])
 
     def _row(self, appraisal: Appraisal, row: Day, site: Day, units: tuple[Unit, ...]) -> Day:
-        row = replace(row, lost_wh=self._with_losses(row.lost_wh, appraisal, units))
         expected = self._expected(appraisal, row.unit, units, row.expected_wh, site.expected_wh)
         if known(expected):
             own = (row.ppi / site.ppi) if row.ppi is not None and site.ppi else 1.0
-            row.expected_wh = round(expected, 1)
-            row.ppi = rounded(own * ratio(appraisal.made, appraisal.due), 4)
+            ppi = rounded(own * ratio(appraisal.made, appraisal.due), 4)
+            return replace(row, expected_wh=round(expected, 1), ppi=ppi)
         return row
-
-    def update(self, statuses: list[UnitStatus]) -> None:
-        """Add today's appraisal to a status, whose first row is the site's."""
-        appraisal = self.by_day.get(self.days.day)
-        if appraisal is None or not statuses:
-            return
-        by_row, site = self._units_by_row(), statuses[0].expected_today_wh
-        self.capacity = ac_capacity(self.view.site.units)
-        for status in statuses:
-            units, own = by_row[status.unit], status.expected_today_wh
-            status.lost_today_wh = self._with_losses(status.lost_today_wh, appraisal, units)
-            expected = self._expected(appraisal, status.unit, units, own, site)
-            status.expected_today_wh = round(expected, 1) if known(expected) else own
 
     def _expected(
         self, appraisal: Appraisal, name: str, units: tuple[Unit, ...], own: float | None,
@@ -155,14 +125,6 @@ class Appraisals(Stateful):
         is_dc = "." in name
         efficiency = units[0].inverter.expectation.efficiency if is_dc else 1.0
         return appraisal.expected_in_all * self._share(units) / efficiency if units else NAN
-
-    def _with_losses(
-        self, lost: dict[str, float], appraisal: Appraisal, units: tuple[Unit, ...]
-    ) -> dict[str, float]:
-        share, sums = self._share(units), dict(lost)
-        for cause, energy in appraisal.lost.items():
-            sums[cause] = sums.get(cause, 0.0) + share * energy
-        return rounded_losses(sums)
 
     def _share(self, units: tuple[Unit, ...]) -> float:
         return otherwise(ratio(ac_capacity(units), self.capacity), 0)

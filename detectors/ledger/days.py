@@ -11,7 +11,16 @@ from detectors.base.sun import STC_IRRADIANCE, STC_TEMPERATURE, Sun
 from detectors.base.view import Inverter, Unit, View
 from detectors.framing.channels import BAD, ENERGY_INTERVAL, P_BATTERY, Channels
 from detectors.framing.framer import BACKLOG_DAYS
-from detectors.ledger.accounts import ENERGY, FILL, LATE, PRESENT, Account, Accounts
+from detectors.ledger.accounts import (
+    ADDED,
+    ENERGY,
+    FILL,
+    LATE,
+    PRESENT,
+    Account,
+    Accounts,
+    total_energy,
+)
 from detectors.ledger.recorder import unclipped
 
 
@@ -30,10 +39,11 @@ class Days(Stateful):
         self.first_day = 0
         self.sun = Sun(view.spec.latitude, view.spec.longitude)  # at the latest backlog
         self.amended: list[int] = []  # finished days that have changed since they were taken
+        self.ran_late: list[Inverter] = []  # those that the latest backlog showed running
 
     def turn(self, start: int) -> None:
         """Begin the day of the frame that starts then."""
-        day = max(self._day_of(start), self.day)  # the time zone may have been edited
+        day = max(self.day_of(start), self.day)  # the time zone may have been edited
         if 0 < self.day < day:
             for account in self.inverters.all() + self.units.all():
                 account.turn(self.day, day)
@@ -90,14 +100,16 @@ class Days(Stateful):
         """Book the powers of a closed frame, unless it had them. Returns what to count it as."""
         if view.now - end > (BACKLOG_DAYS - 1) * DAY or end <= view.interval:
             return "stray"
-        day = self._day_of(end - view.interval)
+        day = self.day_of(end - view.interval)
         booked = False
         self.sun.move(end - view.interval // 2 - view.clock_offset)
         for inverter in view.inverters:
             if not (self.sun.daylight or inverter.has_other_input or inverter.traits.veiled):
                 continue  # nothing, or a value that a gateway held
             power = self._late_production(view, values, inverter)
-            booked = self._book_late(view, self.inverters.of(inverter), end, day, power) or booked
+            if self._book_late(view, self.inverters.of(inverter), end, day, power):
+                booked = True
+                self.ran_late += [inverter] if power > 0 else []
             for unit in inverter.units:
                 own = power if unit.is_ac else self._late_dc(values, unit)
                 booked = self._book_late(view, self.units.of(unit), end, day, own) or booked
@@ -110,7 +122,7 @@ class Days(Stateful):
             return
         old, new = [self._late_production(view, {name: each}, inverter) for each in (was, power)]
         if known(old + new):
-            day, wh = self._day_of(end - view.interval), max(new, 0.0) - max(old, 0.0)
+            day, wh = self.day_of(end - view.interval), max(new, 0.0) - max(old, 0.0)
             wh *= view.interval / HOUR
             self._add(self.inverters.of(inverter), day, ENERGY, wh)
             if inverter.units[0].is_ac:
@@ -127,11 +139,14 @@ class Days(Stateful):
         if day >= self.day:
             account.add(column, amount)
         elif amount != 0 and self.day - day <= BACKLOG_DAYS:
+            before = total_energy(account.past(day))
             account.amend(day, column, amount)
+            account.amend(day, ADDED, total_energy(account.past(day)) - before)
             if day not in self.amended:
                 self.amended.append(day)
 
-    def _day_of(self, start: int) -> int:
+    def day_of(self, start: int) -> int:
+        """The local day of a time."""
         return datetime.fromtimestamp(start, self.zone).toordinal()
 
     def _late(self, values: dict[str, Any], slot: int) -> float:

@@ -6,6 +6,7 @@ from detectors.base.durations import HOUR
 from detectors.base.state import floats
 from detectors.framing.framer import BACKLOG_DAYS
 from detectors.ledger.accounts import (
+    ADDED,
     COLUMNS,
     ENERGY,
     RECORD_SECONDS,
@@ -49,6 +50,8 @@ def set_back(ledger: Ledger, time: int, today: int, stored: list[Day]) -> None:
                 _reopen(account, days.day, today, rows.get(name, {}))
     for name, meter in ledger.meters.accounts.items():
         _reopen_meter(meter, today, rows.get(name, {}))
+    if today < days.day:
+        ledger.journal.turn()
     days.day, days.first_day = today, min(days.first_day, today)
     ledger.recorder.begin(0)
     for record in range(HOUR // RECORD_SECONDS + 1):  # the rolling hour begins anew
@@ -79,14 +82,14 @@ def _reopen(account: Account, latest: int, today: int, rows: Rows) -> None:
             account.amend(day, column, amount)
     account.begin_day()
     energy, account.lit, account.nominal, account.corrected = days[today][:4]
-    present, daylight, account.fill, account.late = days[today][4:]
+    present, daylight, account.fill, account.late = days[today][4:ADDED]
     account.energy = energy + misdated
     account.present, account.daylight = int(present), int(daylight)
     if row := rows.get(today):
-        account.expected = row.expected_wh or 0.0
+        account.expected = (row.expected_wh or 0.0) - row.absorbed_wh
         account.predicted = account.expected if row.ppi else 0.0
         account.compared = account.predicted * (row.ppi or 0.0)
-        for at in range(len(account.losses) // 2):
+        for at in range(len(account.losses) // 3):
             account.losses[at] = row.lost_wh.get(CAUSES[at], 0.0)
 
 

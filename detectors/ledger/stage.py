@@ -1,6 +1,6 @@
 """The ledger as a whole: the days, the prices, the records, and the results that wait."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from detectors.base.durations import HOUR
 from detectors.base.state import Stateful
@@ -10,19 +10,20 @@ from detectors.incidents.arbiter import Arbiter
 from detectors.ledger import yields
 from detectors.ledger.appraisals import Appraisals
 from detectors.ledger.days import Days
+from detectors.ledger.journal import Journal
 from detectors.ledger.meters import Meters
 from detectors.ledger.pricing import Pricing
 from detectors.ledger.recorder import Recorder
 from detectors.ledger.samples import sample
 from detectors.ledger.uptime import Uptime
-from detectors.results import FILTERS, Day, JudgedHour, Output, ShadeMap
+from detectors.results import FILTERS, Day, JudgedHour, Level, Output, ShadeMap, UnitStatus
 
 
 class Ledger(Stateful):
     """Books each frame's energy and losses."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "days", "meters", "recorder", "pricing", "appraisals", "counted", "uptime",
+        "days", "meters", "recorder", "pricing", "appraisals", "counted", "uptime", "journal",
     )  # fmt: skip
 
     def __init__(
@@ -31,7 +32,8 @@ class Ledger(Stateful):
         self.days = Days(view, channels)
         self.meters = Meters(view)
         self.recorder = Recorder(view, phase)
-        self.pricing = Pricing(view, arbiter, self.days.units, self.recorder)
+        self.journal = Journal(view, self.days)
+        self.pricing = Pricing(view, arbiter, self.journal, self.recorder)
         self.appraisals = Appraisals(view, self.days)
         self.uptime = Uptime(view)
         self.counted = dict.fromkeys(FILTERS, 0)  # the filters' totals as the day began
@@ -60,6 +62,8 @@ class Ledger(Stateful):
             self.output.days += self.appraisals.finish(self.days.day, self._rows(view, counts))
             self.output.days += self.meters.rows(self.days.day)
             self.waiting += len(view.units)
+            self.output.entries += self.journal.today()
+            self.journal.turn()
             self.pricing.end_day()
         self.days.turn(start)
         self.uptime.begin(view, self.days.day)
@@ -76,6 +80,13 @@ class Ledger(Stateful):
         if self.wants_samples and view.sun.elevation > 0:
             self.output.samples += [sample(view, unit) for unit in view.units]
             self.waiting += len(view.units)
+
+    def book_backlog(self, view: View, end: int, values: dict[str, Any]) -> str:
+        """Book a reading whose frame has closed. Returns what to count it as."""
+        counted_as = self.days.book_backlog(view, end, values)
+        while self.days.ran_late:
+            self.pricing.stop_presuming(self.days.ran_late.pop())
+        return counted_as
 
     def file(self, maps: list[ShadeMap]) -> None:
         """Add shade maps to the results."""
@@ -95,6 +106,15 @@ class Ledger(Stateful):
         filtered = {name: counts[name] - self.counted[name] for name in FILTERS}
         return self.uptime.add_to(view, self.days.day, yields.today(view, self.days, filtered))
 
+    def statuses(self, view: View, detail: Level) -> list[UnitStatus]:
+        """The rows down to `detail` as of the latest frame, with today's figures as in its rows."""
+        found = yields.statuses(view, self.days, self.recorder.seconds, detail)
+        if found[0].lost_today_wh or self.days.day in self.appraisals.by_day:
+            expected = {row.unit: row.expected_wh for row in self.today(view, self.counted)}
+            for status in found:
+                status.expected_today_wh = expected[status.unit]
+        return found
+
     def drain(self, view: View) -> Output:
         """Take the results that wait."""
         self._amend(view)
@@ -108,3 +128,5 @@ class Ledger(Stateful):
             self.output.amendments += amendments
         self.output.days += self.appraisals.take_judged()
         self.output.amendments += self.meters.take_amendments()
+        self.output.entries += self.journal.take_amendments()
+        self.output.filings += self.journal.take_filings()

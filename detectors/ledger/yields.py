@@ -8,10 +8,12 @@ from detectors.base.numbers import NAN, known, median, otherwise, ratio, rounded
 from detectors.base.physics import MOST_PEERS
 from detectors.base.view import Inverter, Unit, View
 from detectors.ledger.accounts import (
+    ADDED,
     COLUMNS,
     CORRECTED,
     DAYLIGHT,
     ENERGY,
+    EVER,
     LIT,
     NOMINAL,
     PRESENT,
@@ -22,9 +24,9 @@ from detectors.ledger.accounts import (
 )
 from detectors.ledger.days import Days
 from detectors.ledger.recorder import unclipped
+from detectors.ledger.sums import rounded_losses
 from detectors.results import Amendment, Day, Level, UnitStatus
 
-_LEAST_LOSS: Final = 0.05  # Wh, which rounds to something
 _WINDOWS: Final = ["1h", "today", "7d", "30d"]
 
 
@@ -80,9 +82,12 @@ def _energy(sums: list[float], meters: list[Account]) -> float:
     return NAN if unknown else max(sums[ENERGY], 0.0)
 
 
-def rounded_losses(sums: dict[str, float]) -> dict[str, float]:
-    """Losses by cause, as results give them."""
-    return {cause: round(energy, 1) for cause, energy in sums.items() if energy >= _LEAST_LOSS}
+def _expected(meters: list[Account]) -> float:
+    """Today's. Where nothing showed the light, what was made counts as what was due."""
+    if not any(meter.expected for meter in meters):
+        return NAN
+    made = [total_energy(meter.today()) - meter.compared + meter.predicted for meter in meters]
+    return sum([max(meter.expected, made[at]) for at, meter in enumerate(meters)], 0.0)
 
 
 def _peer_energies(view: View, days: Days) -> dict[str, float]:
@@ -110,7 +115,6 @@ def today(view: View, days: Days, filtered: dict[str, int]) -> list[Day]:
         sums = _summed([meter.today() for meter in row.meters])
         direct = _summed([account.today() for account in row.direct])
         energy = _energy(sums, row.meters)
-        expected = sum([meter.expected for meter in row.meters], 0.0)
         compared = sum([meter.compared for meter in row.meters], 0.0)
         predicted = sum([meter.predicted for meter in row.meters], 0.0)
         like = sum([peers[unit.name] for unit in row.units if not unit.ignored], 0.0)
@@ -121,7 +125,7 @@ def today(view: View, days: Days, filtered: dict[str, int]) -> list[Day]:
                 unit=row.name,
                 date=date.fromordinal(days.day),
                 energy_wh=rounded(energy, 1),
-                expected_wh=rounded(expected or NAN, 1),
+                expected_wh=rounded(_expected(row.meters), 1),
                 specific_yield=rounded(ratio(energy, row.rating), 4),
                 relative_yield=rounded(relative, 4),
                 pr=rounded(ratio(sums[LIT], sums[NOMINAL]), 4),
@@ -150,6 +154,7 @@ def amendments(view: View, days: Days, day: int) -> list[Amendment]:
                     energy_wh=round(energy, 1),
                     specific_yield=rounded(ratio(energy, row.rating), 4),
                     data_availability=rounded(ratio(sums[PRESENT], sums[DAYLIGHT]), 4),
+                    added_wh=round(sum([m.past(day)[ADDED] for m in row.meters], 0.0), 1),
                 )
             )
     return found
@@ -183,9 +188,9 @@ def statuses(view: View, days: Days, record_seconds: int, detail: Level) -> list
             _put(status.specific_yield, window, ratio(energy, row.rating))
             _put(status.pr, window, ratio(metered[at][LIT], metered[at][NOMINAL]))
             _put(status.pr_stc, window, ratio(direct[at][LIT], direct[at][CORRECTED]))
-        status.expected_today_wh = rounded(sum([m.expected for m in row.meters], 0.0) or NAN, 1)
+        status.expected_today_wh = rounded(_expected(row.meters), 1)
         status.lost_today_wh = rounded_losses(lost(row.direct))
-        status.lost_total_wh = rounded_losses(lost(row.direct, ever=True))
+        status.lost_total_wh = rounded_losses(lost(row.direct, EVER))
         _add_live(status, row, inverters.get(row.name, view.inverters))
         if row.units and row.units[0].name == row.name:
             _add_learned(status, row.units[0], view)

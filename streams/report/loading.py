@@ -13,8 +13,8 @@ from msgspec.structs import replace
 from detectors.evaluation.acceptance.usual_weather import NEARBY_KM
 from detectors.evaluation.arithmetic import Unsupported
 from detectors.evaluation.evaluate import Evaluation, evaluate
-from detectors.evaluation.period.corrections import corrected
 from detectors.evaluation.period.history import History, bounds
+from detectors.evaluation.period.timing import timed
 from detectors.evaluation.terms import Terms
 from detectors.fleet import Site
 from detectors.fleet.prices import mean_price
@@ -22,7 +22,7 @@ from detectors.results import Record
 from streams.errors import InputError
 from streams.report import pruned
 from streams.report.inputs.model_file import read_contract
-from streams.store import Store, versions
+from streams.store import Store, books, versions
 
 _KM_A_DEGREE: Final = 111.2
 _MOST_NEIGHBOURS: Final = 4  # each takes as long to read as the site itself
@@ -126,12 +126,17 @@ def _history(store: Store, site: Site, first: date | None, last: date | None, wh
     elif last == span[1]:  # it has only what was backfilled
         until = records[-1].end
     timeline = versions.timeline(store, site)
-    days = store.days(site.id, first=first, last=last)
+    days = books.days(store, site.id, first, last)
     incidents = store.incidents(site.id, start=start, end=end)
-    hours = store.hours(site.id, start, end)
+    hours, costs = store.hours(site.id, start, end), books.costs(store, site.id, first, last)
+    # A lasting loss is charged until its end is certain, which may be a day or two after that end.
+    ended = sorted(costs.keys() - {"", *(incident.id for incident in incidents)})
+    incidents += filter(None, map(store.incident, ended))
     try:
-        history = corrected(
-            History(site, first, last, records, days, incidents, since, until, hours, timeline)
+        history = timed(
+            History(
+                site, first, last, records, days, incidents, since, until, hours, timeline, costs
+            )
         )
     except Unsupported:
         raise empty from None

@@ -215,6 +215,7 @@ class Watch:
             if cut := earlier.get((day.unit, day.date)):
                 day.energy_wh = _sum(day.energy_wh, cut.energy_wh)
                 day.expected_wh = _sum(day.expected_wh, cut.expected_wh)
+                day.absorbed_wh += cut.absorbed_wh
                 day.specific_yield = _sum(day.specific_yield, cut.specific_yield)
                 day.lost_wh = {
                     cause: day.lost_wh.get(cause, 0.0) + cut.lost_wh.get(cause, 0.0)

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from detectors.base.durations import DAY
 from detectors.results import CAUSES, CLOSING, SIDES, Action, Incident, Verb
 from streams.errors import InputError
-from streams.store import schema
+from streams.store import books, schema
 from streams.store.database import take_turn
 from streams.store.reads import Reads, closed, one_of, safe_text
 
@@ -128,6 +128,8 @@ def act(store: Reads, incident_id: str, request: Request, seen: int | None = Non
             )
         )
         connection.execute(table.update().where(table.c.id == action.undoes).values(undone=True))
+        if action.action in ("attribute", "undo"):
+            books.settle_incidents(connection, incident.site, [incident.id])
     earlier = [
         msgspec.structs.replace(each, undone=True) if each.id == action.undoes else each
         for each in incident.actions

@@ -1,6 +1,7 @@
 """What a backfill reads and writes. Each function blocks, and raises `StoreError`."""
 
 import hashlib
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date, datetime
 from typing import Any, Final, NamedTuple, Self
@@ -11,8 +12,8 @@ import sqlalchemy as sa
 from detectors.base.durations import moment
 from detectors.evaluation.period.history import bounds
 from detectors.fleet import Site
-from detectors.results import Incident, Output
-from streams.store import schema
+from detectors.results import Filing, Incident, Output
+from streams.store import books, schema
 from streams.store.packing import pack, unpack
 from streams.store.store import Store, Update, rows_of
 
@@ -64,10 +65,20 @@ class Piece(msgspec.Struct, kw_only=True):
         return self.end == self.incident.ended_at
 
     @property
+    def label(self) -> str:
+        """The episode of its entries in the ledger."""
+        return label_of(self.incident.id, self.day)
+
+    @property
     def id(self) -> str:
         """For an incident of which this is the first piece that was kept."""
         name = f"{self.incident.id}\n{self.day}"
         return self.incident.id if self.begins else hashlib.sha256(name.encode()).hexdigest()[:16]
+
+
+def label_of(incident: str, day: date) -> str:
+    """Days from different files may join into one incident, so each day is an episode."""
+    return f"{incident} {day}" if incident else ""
 
 
 class Part(NamedTuple):
@@ -75,7 +86,7 @@ class Part(NamedTuple):
 
     cover: Cover
     pieces: list[Piece]
-    output: Output  # its rows of the ledger, its records and its judged hours
+    output: Output  # its rows and entries of the ledger, its records and its judged hours
 
 
 def prepare(store: Store, site: Site) -> None:
@@ -92,10 +103,11 @@ def ledger(store: Store, site: Site) -> dict[date, Entry]:
 
 
 def read_day(store: Store, site: Site, day: date) -> Output:
-    """A day's rows of the ledger, its records and its judged hours."""
+    """A day's rows and entries of the ledger, its records and its judged hours."""
     start, end = map(moment, bounds(site, day, day))
     return Output(
         days=store.days(site.id, first=day, last=day),
+        entries=books.as_stored(store, site.id, day),
         records=store.records(site.id, start, end),
         hours=store.hours(site.id, start, end),
     )
@@ -135,6 +147,14 @@ def put_day(
             connection.execute(table.delete().where(*within))
         connection.execute(days.delete().where(in_ledger))
         connection.execute(_DAYS.delete().where(in_table))
+        for table in schema.entries, schema.added_energy:
+            connection.execute(table.delete().where(table.c.site == site.id, table.c.date == day))
+        before = entry.energy_wh if entry is not None and monitored else 0.0
+        added = max([row.energy_wh or 0.0 for row in part.output.days if not row.unit] + [0.0])
+        amendment = {"reason": "backfill", "at": int(time.time()), "energy_wh": added - before}
+        _insert(
+            store, connection, schema.added_energy, [{"site": site.id, "date": day} | amendment]
+        )
         note = {"site": site.id, "date": day, "pieces": pack(part.pieces)} | part.cover._asdict()
         for table, rows in (_as_rows(site.id, part.output) | {_DAYS: [note]}).items():
             _insert(store, connection, table, rows)
@@ -184,6 +204,18 @@ def swap_incidents(
             moved = actions.update().where(actions.c.incident == id)
             connection.execute(moved.values(incident=heir))
         _insert(store, connection, table, rows)
+
+
+def file_pieces(store: Store, site: str, filings: list[Filing]) -> None:
+    """Say anew which incidents all backfilled entries belong to."""
+    table, actions = schema.episodes, schema.actions.c
+    rows = _as_rows(site, Output(filings=filings)).get(table, [])
+    named = sa.select(actions.incident).where(actions.site == site, actions.verb == "attribute")
+    with store.connect() as connection:
+        own = table.c.site == site, table.c.as_of == schema.BACKFILLED
+        connection.execute(table.delete().where(*own))
+        _insert(store, connection, table, rows)
+        books.settle_incidents(connection, site, set(connection.scalars(named)))
 
 
 def _take_turn(connection: sa.Connection, site: str) -> None:

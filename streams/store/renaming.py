@@ -32,8 +32,9 @@ def rename(store: Store, site: str, names: Mapping[str, str]) -> None:
         clashes = {old: new for old, new in names.items() if _coexisted(connection, site, old, new)}
         aside = {old: new for old, new in making_room(clashes, known).items() if old not in names}
         for old, new in [*aside.items(), *names.items()]:
-            own = days.update().where(days.c.site == site, days.c.unit == old)
-            connection.execute(own.values(unit=new))
+            for table in days, schema.entries:
+                own = table.update().where(table.c.site == site, table.c.unit == old)
+                connection.execute(own.values(unit=new))
             _rename_shade_map(connection, site, old, new)
         names = {**aside, **names}
         meters = {record_row(old): record_row(new) for old, new in names.items()}

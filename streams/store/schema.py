@@ -33,7 +33,7 @@ DAY_FIGURES: Final = (
     "data_availability",
 )
 
-DAY_BASIS: Final = ("daylight_s", "running_s", "stopped_s", "ac_assumed")
+DAY_BASIS: Final = ("daylight_s", "running_s", "stopped_s", "ac_assumed", "absorbed_wh")
 
 # The rows of `days` that are indexed by date. A planner sees that only in this very text.
 WHOLE_SITE: Final = text("unit = ''")
@@ -163,7 +163,48 @@ days = Table(
     Column("filtered", Text, nullable=False),  # JSON, by filter
     *(Column(name, Integer) for name in ("daylight_s", "running_s", "stopped_s")),
     Column("ac_assumed", Boolean),
+    Column("absorbed_wh", Double, nullable=False, server_default=text("0")),
     Index("days_of_sites", "date", sqlite_where=WHOLE_SITE, postgresql_where=WHOLE_SITE),
+    sqlite_with_rowid=False,
+)
+
+# Each row is an `Entry`. The losses in `days` are their sums, which `books.settle` sees to.
+entries = Table(
+    "entries",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    *(Column(name, Text, primary_key=True) for name in ("unit", "episode", "cause", "reason")),
+    Column("at", BigInteger, primary_key=True),
+    Column("as_of", BigInteger, nullable=False),
+    Column("wh", Double, nullable=False),
+    Index("entries_by_episode", "site", "episode"),
+    sqlite_with_rowid=False,
+)
+
+# Each row is an episode's latest `Filing`.
+episodes = Table(
+    "episodes",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("episode", Text, primary_key=True),
+    Column("as_of", BigInteger, nullable=False),
+    Column("incident", Text, nullable=False, index=True),
+    Column("kind", Text, nullable=False),
+    Column("retracted", Boolean, nullable=False),
+    Column("at", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# What has been added to a site's energy since the day ended.
+added_energy = Table(
+    "added_energy",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("reason", Text, primary_key=True),
+    Column("at", BigInteger, nullable=False),
+    Column("energy_wh", Double, nullable=False),
     sqlite_with_rowid=False,
 )
 

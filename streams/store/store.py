@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from operator import attrgetter
 from typing import Any, Final
@@ -13,7 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from detectors.fleet import Site
 from detectors.results import Amendment, Day, Incident, Output, SiteStatus, UnitStatus
-from streams.store import schema, versions
+from streams.store import books, schema, versions
 from streams.store.packing import layout, pack, pack_hour, pack_record, unpack
 from streams.store.reads import Reads, one_of
 
@@ -36,6 +36,9 @@ class Update(msgspec.Struct):
     # Changes to the site's past. Whoever saves the update makes them first.
     renamed: dict[str, str] | None = None  # see `renaming.rename`
     set_back_to: int = 0  # see `setting_back.set_back`
+    amended: set[date] = (
+        set()
+    )  # Once it is written: the dates whose rows the store has the last word on.
 
 
 class Store(Reads):
@@ -47,18 +50,25 @@ class Store(Reads):
 
     def write(self, updates: Iterable[Update]) -> None:
         """Save all of the updates, or none."""
+        updates = list(updates)
         rows: defaultdict[sa.Table, list[Row]] = defaultdict(list)
-        amendments: list[Amendment] = []
         for update in updates:
             for table, row in rows_of(update):
                 rows[table].append(row)
-            amendments += update.output.amendments
         rows[schema.layouts] = sorted(set(rows[schema.layouts]))
         with self.connect() as connection:
+            for update in updates:
+                books.prepare(connection, update.site, update.output)
             for table in schema.metadata.sorted_tables:
                 _upsert(connection, table, rows[table])
-            for amendment in amendments:
+            for amendment in (each for update in updates for each in update.output.amendments):
                 _amend(connection, self.insert(schema.days), amendment)
+            amended = books.take_in(connection, [(u.site, u.as_of, u.output) for u in updates])
+        finished = [update for update in updates if not update.unfinished]
+        for update in finished:
+            update.amended.update(amended[update.site] & {day.date for day in update.output.days})
+        for update in reversed(finished):
+            update.amended.update(amended.pop(update.site, ()))
 
     def checkpoints(self, sites: Collection[str]) -> dict[str, bytes]:
         """The checkpoints of those of the sites that have one."""
@@ -85,6 +95,8 @@ class Store(Reads):
         with self.connect() as connection:
             as_of = connection.scalar(latest) or 0
             _upsert(connection, table, [(site, as_of, reason, checkpoint, pack(days))])
+            if dates:
+                books.seal(connection, site, dates[1])
         return as_of
 
     def days_cut_short(self, site: str) -> list[Day]:
@@ -104,6 +116,16 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
         key = (site, day.date.isoformat(), day.unit)
         tallies = _json(day.lost_wh), _json(day.filtered)
         yield schema.days, (*key, as_of, *_day_figures(day), *tallies, *_day_basis(day))
+    for entry in output.entries:
+        marks = entry.unit, entry.episode, entry.cause, entry.reason, entry.at
+        yield schema.entries, (site, entry.date.isoformat(), *marks, as_of, entry.wh)
+    for filing in output.filings:
+        ruling = filing.incident, filing.kind, filing.retracted, filing.at
+        yield schema.episodes, (site, filing.episode, as_of, *ruling)
+    for new in output.amendments:
+        if new.added_wh and not new.unit:
+            key = (site, new.date.isoformat(), "late_readings")
+            yield schema.added_energy, (*key, as_of, new.added_wh)
     for record in output.records:
         units = layout(record.units)
         yield schema.layouts, units
@@ -174,6 +196,7 @@ def _replaces(new: Any, table: sa.Table) -> Any:
 def _amend(connection: sa.Connection, insert: Any, amendment: Amendment) -> None:
     """The monitor knows nothing of what was backfilled, so there it may only raise the energy."""
     days, values = schema.days, msgspec.structs.asdict(amendment)
+    del values["added_wh"]
     connection.execute(
         insert.values(as_of=0, lost_wh="{}", filtered="{}", **values).on_conflict_do_update(
             index_elements=list(days.primary_key),

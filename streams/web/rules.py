@@ -33,6 +33,7 @@ RULES: Final = {
     "GET /api/v1/days": Rule.READ,
     "GET /api/v1/totals": Rule.READ,
     "GET /api/v1/hours": Rule.READ,
+    "GET /api/v1/amendments": Rule.READ,
     "GET /api/v1/incidents": Rule.READ,
     "GET /api/v1/incidents/{id}": Rule.READ,
     "GET /api/v1/incidents/{id}/told": Rule.READ,

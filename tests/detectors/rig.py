@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from detectors import Day, SiteMonitor
+from detectors import Books, SiteMonitor
 from streams.simulator import Simulation, bare, faults, typical_site
 
 HOUR, DAY = 3600, 86_400
@@ -17,7 +17,8 @@ def at(day, hour=0.0, start=JUNE):
 class Run:
     def __init__(self, site, readings=(), samples=False, flush=True):
         self.monitor = SiteMonitor(site, samples)
-        self.incidents, self.days, self.records, self.samples = {}, {}, {}, []
+        self.incidents, self.records, self.samples = {}, {}, []
+        self.books, self._days = Books(), None
         self.feed(readings)
         if flush:
             self.finish()
@@ -39,13 +40,17 @@ class Run:
     def collect(self):
         output = self.monitor.drain(full=True)
         self.incidents |= {incident.id: incident for incident in output.incidents}
-        self.days |= {(day.unit, day.date): day for day in output.days}
+        self.books.add(output)
+        self._days = None
         self.records |= {record.end: record.values for record in output.records}
         self.samples += output.samples
-        for change in output.amendments:
-            blank = Day(site=change.site, unit=change.unit, date=change.date)
-            self.days.setdefault((change.unit, change.date), blank).energy_wh = change.energy_wh
         return self
+
+    @property
+    def days(self):
+        if self._days is None:
+            self._days = {(day.unit, day.date): day for day in self.books.days()}
+        return self._days
 
     @property
     def alerts(self):

@@ -16,7 +16,7 @@ ROOT = Path(detectors.__file__).parent
 STAGES = [
     "kinds", "results", "checkpoint", "fleet", "base", "framing", "quality", "reference",
     "conditions", "faults", "incidents", "ledger", "region", "hourly", "evaluation", "migrations",
-    "panel", "pipeline", "setting_back", "monitor", "__init__",
+    "panel", "pipeline", "setting_back", "monitor", "books", "__init__",
 ]  # fmt: skip
 
 

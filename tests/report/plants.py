@@ -1,5 +1,6 @@
 """Made-up records whose right answers are known, without a monitor in between."""
 
+from collections import Counter
 from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
@@ -8,14 +9,15 @@ import pvlib
 
 from detectors.base.physics import INVERTER_EFFICIENCY
 from detectors.evaluation.evaluate import evaluate
-from detectors.evaluation.period.corrections import corrected
 from detectors.evaluation.period.history import History
+from detectors.evaluation.period.timing import timed
 from detectors.evaluation.terms import Terms
 from detectors.fleet import Inverter, Mppt, Sensor, Site
 from detectors.ledger.meters import record_row
 from detectors.reference.physical import DC_DERATE
 from detectors.results import CAUSES, RECORD_FIELDS, Day, Incident, Output, Record
 from streams.store import Store, Update
+from streams.store.earlier_losses import of_rows, shared
 
 DERATE = DC_DERATE * INVERTER_EFFICIENCY
 JUNE = date(2025, 6, 1)
@@ -178,16 +180,11 @@ class Plant:
         return rows
 
     def history(self, first=None, last=None, incidents=()):
-        return corrected(
-            History(
-                self.site,
-                first or self.first,
-                last or self.last,
-                self.records(),
-                self.days(),
-                incidents,
-            )
-        )
+        first, last, days, costs = first or self.first, last or self.last, self.days(), Counter()
+        for entry, filing in shared(list(of_rows(days)), incidents, self.site.timezone):
+            if filing and first <= entry.date <= last:
+                costs[filing.incident] += entry.wh
+        return timed(History(self.site, first, last, self.records(), days, incidents, costs=costs))
 
     def save(self, folder, **output):
         with Store.open(folder, create=True) as store:

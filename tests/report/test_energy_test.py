@@ -6,8 +6,8 @@ import pytest
 
 from detectors.evaluation.arithmetic import Unsupported
 from detectors.evaluation.evaluate import evaluate
-from detectors.evaluation.period.corrections import corrected
 from detectors.evaluation.period.history import History
+from detectors.evaluation.period.timing import timed
 from detectors.evaluation.terms import Terms
 from detectors.results import CAUSES, Reason
 from tests.report.plants import DERATE, JUNE, Plant, at, incident, site
@@ -228,7 +228,7 @@ def test_a_named_module_takes_the_single_diode_model_and_its_area():
 def test_units_may_come_and_go_within_a_period():
     early, late = Plant(site(1), days=1), Plant(site(2), days=1, first=JUNE + timedelta(days=1))
     records, days = early.records() + late.records(), early.days() + late.days()
-    history = corrected(History(late.site, early.first, late.last, records, days))
+    history = timed(History(late.site, early.first, late.last, records, days))
     test = evaluate(history, Terms()).findings.energy_test
     assert test.inverters["inv1"].measured_wh == pytest.approx(
         2 * test.inverters["inv2"].measured_wh, 0.01

@@ -4,6 +4,8 @@ import csv
 import json
 import re
 import shutil
+import sqlite3
+from contextlib import closing
 from html import unescape
 
 import pytest
@@ -79,8 +81,13 @@ def test_a_period_has_its_own_part_of_an_incident(replayed_town, report, site, k
     assert booked > 1000
 
 
-def test_a_shortfall_that_is_not_yet_a_loss_is_not_called_none(replayed_town, report):
-    found, text = report(replayed_town, "roof-2", "--from", "2026-04-17", "--to", "2026-04-17")
+def test_a_shortfall_is_not_called_none_before_it_is_booked(replayed_town, report, tmp_path):
+    period = "roof-2", "--from", "2026-04-17", "--to", "2026-04-17"
+    assert report(replayed_town, *period)[0]["yields"]["lost_wh"]["underperformance"] > 5000
+    earlier = shutil.copytree(replayed_town, tmp_path / "earlier")
+    with closing(sqlite3.connect(earlier / "pvwatch.sqlite")) as database:
+        database.executescript("DELETE FROM entries; UPDATE days SET lost_wh = '{}';")
+    found, text = report(earlier, *period)
     assert found["yields"]["lost_wh"] == {}
     assert "No cause has been found" in text
     assert "no loss was found" not in text

@@ -12,8 +12,8 @@ import numpy as np
 from detectors.base.durations import DAY
 from detectors.evaluation.acceptance.metering import Meter
 from detectors.evaluation.arithmetic import Flags, Floats, divide, latest, only
-from detectors.evaluation.period.hindsight import TRACE
 from detectors.evaluation.period.history import History
+from detectors.evaluation.period.timing import TRACE
 
 _DEAD: Final = 0.2  # of the same; an inverter that made less has stood still
 _DEAD_UNSEEN: Final = 0.05  # where the weather is unknown, and may have been dull

@@ -11,7 +11,6 @@ from msgspec import Struct
 from detectors.base import mains
 from detectors.base.durations import MINUTE
 from detectors.evaluation.arithmetic import Flags, Floats, latest, only
-from detectors.evaluation.period.attribution import cause_of, own
 from detectors.evaluation.period.history import History, span
 from detectors.incidents import wording
 from detectors.results import Incident, Reason
@@ -100,12 +99,12 @@ def rule(history: History, down: dict[str, Floats]) -> tuple[dict[str, Floats], 
 
 def _words(history: History) -> Iterator[_Ground]:
     for incident in history.incidents:
-        said, cause = incident.attribution, cause_of(incident)
+        said, cause = incident.attribution, incident.cause
         # What is said of a silence holds for the stop that it turns out to have been.
         causes = ("zero_efficiency", "grid_event") if cause == "data_gap" else (cause,)
         if said and causes[0] in _SIDES:
             word = Word(external=said.cause in ("external", *EXTERNAL), by=said.by, text=said.text)
-            where = history.any_input(own(history, incident, history.arrays))
+            where = history.any_input(history.own(incident, history.arrays))
             yield _Ground(causes, "operator", where, word.external, incident.id, word)
 
 

@@ -12,7 +12,6 @@ from detectors.base.physics import INVERTER_EFFICIENCY
 from detectors.evaluation.acceptance.gaps import Output
 from detectors.evaluation.acceptance.models import Model
 from detectors.evaluation.arithmetic import Flags, Floats, only
-from detectors.evaluation.period.attribution import cause_of
 from detectors.evaluation.period.history import History, span
 
 _WHOLE: Final = ("zero_efficiency", "grid_event", "curtailment")
@@ -57,7 +56,7 @@ def unavailable_power(history: History, model: Model, output: Output) -> dict[st
 def _confirmed_limits(history: History) -> Flags:
     flags = np.zeros_like(history.inverters.coverage, dtype=bool)
     for incident in history.incidents:
-        if cause_of(incident) == "curtailment":
+        if incident.cause == "curtailment":
             flags |= history.between(*span(incident))[:, None]
     return flags
 

@@ -6,7 +6,6 @@ from statistics import median
 from msgspec import Struct
 
 from detectors.evaluation.arithmetic import known
-from detectors.evaluation.period.attribution import cause_of
 from detectors.evaluation.period.history import History, span
 from detectors.results import Day, Incident
 
@@ -34,15 +33,12 @@ def ranked(history: History) -> list[Cost]:
     costs = []
     for incident in history.incidents:
         start, end = span(incident)
-        if start >= history.end or (incident.ended_at and end <= history.start):
-            continue
-        lost = incident.lost_wh
-        if start < history.start or end > history.end + 3600:  # nothing is lost at midnight
-            lost = min(lost, _booked(history, incident))
-        partial = lost < incident.lost_wh
-        costs.append(
-            Cost(incident=incident, cause=cause_of(incident), lost_wh=lost, partial=partial)
-        )
+        lost = history.costs.get(incident.id, 0.0)
+        if lost or not (start >= history.end or (incident.ended_at and end <= history.start)):
+            partial = (start < history.start or end > history.end) and lost < incident.lost_wh - 1
+            costs.append(
+                Cost(incident=incident, cause=incident.cause, lost_wh=lost, partial=partial)
+            )
     return sorted(costs, key=lambda cost: (-cost.lost_wh, cost.incident.started_at))
 
 
@@ -68,14 +64,3 @@ def unit_totals(history: History) -> list[UnitTotal]:
             )
         )
     return totals
-
-
-def _booked(history: History, incident: Incident) -> float:
-    """What the period's records put down to the incident's kind, on its unit, while it lasted."""
-    names = incident.units or [incident.unit]
-    units = history.arrays if any("." in name for name in names) else history.inverters
-    chosen = history.during(incident, units) & units.caused_by(cause_of(incident))
-    # A record's loss may include a lesser cause, which the ledger keeps apart.
-    days = (day for day in history.days if day.unit in names)
-    ledger = sum(day.lost_wh.get(cause_of(incident), 0.0) for day in days)
-    return min(float(units.lost_wh.sum(where=chosen)), ledger)

@@ -1,6 +1,6 @@
 """A site's stored records and ledger over a period, as arrays with a row for each record."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from typing import Final
@@ -36,7 +36,7 @@ class History:
 
     Daylight for which nothing was stored gets empty rows, so that it counts as missing. `since`
     and `until` are the POSIX times at which monitoring began and which it has reached. Pass it
-    through `corrections.corrected` before you give it to a method.
+    through `timing.timed` before you give it to a method.
 
     Every unit that the site had on any of the days has a column, and `site` has them all. `pdc0`
     and `pac0` are their last ratings, and `dc_ratings` and `ac_ratings` those of each record.
@@ -54,6 +54,7 @@ class History:
         until: float = np.inf,
         judged: Iterable[JudgedHour] = (),
         timeline: Timeline | None = None,
+        costs: Mapping[str, float] | None = None,
     ) -> None:
         self.first, self.last = first, last
         self.site = site
@@ -103,6 +104,7 @@ class History:
         self.meters = gather(tuple(record_row(m.id) for m in site.meters), stored, place, len(rows))
         self.incidents = list(incidents)
         self.judged = list(judged)
+        self.costs = costs or {}  # the Wh that the ledger has of each incident in the period
         self.weather_seconds: int | None = None  # between readings of light, if it was spread
 
     def _each_day(self, figures: Callable[[Site], list[float]]) -> Floats:
@@ -176,6 +178,17 @@ class History:
         rows = self.between(*span(incident))
         columns = [incident.covers(name) for name in units.names]
         return np.asarray(np.outer(rows, columns))
+
+    def own(self, incident: Incident, units: Units) -> Flags:
+        """Its records. A fault that recurs spans weeks, and another of its kind may lie between."""
+        flags, (start, end) = self.during(incident, units), span(incident)
+        for other in self.incidents:
+            summarised = other.suppressed_by == "flood" and not incident.lost_wh
+            if other.kind == incident.kind and other.lost_wh and not summarised:
+                since, until = span(other)
+                if until - since < end - start:
+                    flags &= ~self.during(other, units)
+        return flags
 
     def _holes(self, rows: pd.DataFrame, since: float) -> pd.DataFrame:
         step = rows["seconds"].iloc[-1]
@@ -308,6 +321,17 @@ class History:
             if day.unit in columns and (value := getattr(day, figure)) is not None:
                 table[(day.date - self.first).days, columns[day.unit]] = value
         return table
+
+    def day_losses(self, names: tuple[str, ...]) -> dict[str, Floats]:
+        """For each cause, the ledger's Wh on each of `dates` and of the named units."""
+        tables: dict[str, Floats] = {}
+        columns = {name: column for column, name in enumerate(names)}
+        for day in self.days:
+            for cause, wh in day.lost_wh.items() if day.unit in columns else ():
+                if cause not in tables:
+                    tables[cause] = np.zeros((len(self.dates), len(names)))
+                tables[cause][(day.date - self.first).days, columns[day.unit]] = wh
+        return tables
 
     def need_ratings(self) -> None:
         rated = np.asarray(np.isfinite(self.dc_ratings).all(axis=0))

@@ -1,7 +1,6 @@
 """Lays judged hours over the records, which were written before the light was known.
 
-Where nothing on a site shows the light, a record's expectation and its loss are guesses. The ledger
-and the incidents have since been corrected, and this brings the records into line with them.
+Where nothing on a site shows the light, a record's expectation and its cause are guesses.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,9 +9,9 @@ from typing import Final
 import numpy as np
 
 from detectors.base.durations import HOUR
-from detectors.evaluation.arithmetic import Flags, Floats, Integers, divide, only
-from detectors.evaluation.period.history import History, span
-from detectors.results import CAUSES, Incident, JudgedHour, Reason
+from detectors.evaluation.arithmetic import Flags, Floats, Integers
+from detectors.evaluation.period.history import span
+from detectors.results import CAUSES, Incident, JudgedHour
 
 LOW_OUTPUT: Final = "underperformance"
 JUDGED: Final = ("neighbours", "weather")
@@ -64,47 +63,3 @@ class Overlay:
         for start, end in map(span, filter(is_lasting_loss, incidents)):
             within |= (self._middle > start) & (self._middle < end)
         return within
-
-
-def apply(history: History) -> None:
-    """Correct the causes and losses of a history that has just been read."""
-    if not (history.judged or any(map(is_lasting_loss, history.incidents))):
-        return
-    arrays, inverters = history.arrays, history.inverters
-    overlay, before = Overlay(history.judged, history.middle), arrays.lost_wh.copy()
-    _revise_guesses(history, overlay)
-    _spread_lasting_losses(history, overlay)
-    # An inverter's record has the losses of its inputs, and the cause of the dearest.
-    changed = history.any_input(arrays.lost_wh != before)
-    inverters.lost_wh = np.where(changed, history.by_inverter(arrays.lost_wh), inverters.lost_wh)
-    for inverter, rows in enumerate(changed.T):
-        inputs = np.flatnonzero(history.owner == inverter)
-        dearest = inputs[arrays.lost_wh[:, inputs].argmax(axis=1)]
-        inverters.cause[rows, inverter] = arrays.cause[rows, dearest[rows]]
-
-
-def _revise_guesses(history: History, overlay: Overlay) -> None:
-    arrays = history.arrays
-    guessed = arrays.flagged(Reason.NO_REFERENCE) & overlay.judged[:, None]
-    causes = overlay.causes(arrays.cause.astype(np.int64), guessed)
-    revised = guessed | (causes != arrays.cause)
-    weights = only(history.hours[:, None] * history.parts, revised & (causes >= 0))
-    lost = overlay.of_hour(sum(hour.lost_wh.values()) for hour in overlay.hours)
-    shares = np.nan_to_num(weights * divide(lost, overlay.hour_sum(weights))[:, None])
-    arrays.lost_wh = np.where(revised, shares, arrays.lost_wh)
-    arrays.cause[:] = causes
-
-
-def _spread_lasting_losses(history: History, overlay: Overlay) -> None:
-    """Such a loss is a steady share, so each day's follows the power."""
-    arrays, booked = history.arrays, np.zeros(len(history.dates))
-    for day in history.days:
-        if not day.unit:
-            booked[(day.date - history.first).days] = day.lost_wh.get(LOW_OUTPUT, 0.0)
-    recorded = history.by_day(only(arrays.lost_wh, arrays.caused_by(LOW_OUTPUT)))
-    low = overlay.during(history.incidents)[:, None] & (arrays.power > 0)
-    made = only(arrays.power * history.hours[:, None], low & (arrays.cause < 0))
-    share = np.nan_to_num(divide(np.maximum(booked - recorded, 0.0), history.by_day(made)))
-    lost = made * share[history.day, None]
-    arrays.lost_wh = arrays.lost_wh + lost
-    arrays.cause[lost > 0] = CAUSES.index(LOW_OUTPUT)

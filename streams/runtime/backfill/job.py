@@ -11,15 +11,18 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from msgspec.structs import replace
+
 from detectors.fleet import Fleet, Site
-from detectors.results import Output
+from detectors.results import Entry as Loss
+from detectors.results import Filing, Output
 from streams.errors import InputError
 from streams.reading import Reading
 from streams.runtime.backfill import choice, parts, pieces
 from streams.runtime.backfill.choice import Fate
 from streams.runtime.backfill.former import Former
 from streams.runtime.replay import judge
-from streams.store import FILE_NAME, Store, backfilled, journal, pruning, versions
+from streams.store import FILE_NAME, Store, backfilled, books, journal, pruning, versions
 from streams.store.backfilled import Cover, Entry, Part, Piece
 from streams.store.folder import BACKFILL_LOCK, BACKFILL_MARK, locked
 
@@ -104,6 +107,7 @@ def _add_site(
         return outcome
     today = datetime.now(ZoneInfo(site.timezone)).date()
     refused = choice.refusals(offered, stored, today, replace_estimates)
+    entries = _entries(site, files)
     cut = _pieces(site, files)
     backfilled.prepare(store, site)
     for day in choice.dates(filled[0], filled[-1]):
@@ -112,6 +116,7 @@ def _add_site(
         # An empty day is entered where nothing is, so that an incident can reach across it.
         if fate is None or (empty and day not in stored and day not in refused):
             output = backfilled.read_day(files, site, day) if day in offered else Output()
+            output.entries = entries[day]
             cover = Cover() if empty else parts.cover_of(output.records, bisect_left(filled, day))
             mark()
             with _giving_way():
@@ -130,11 +135,22 @@ def _add_site(
     return outcome
 
 
+def _entries(site: Site, files: Store) -> defaultdict[date, list[Loss]]:
+    """Each day's, as they stand in the end."""
+    by_day = defaultdict(list)
+    for entry in books.entries(files, site.id):
+        label = backfilled.label_of(entry.incident, entry.date)
+        by_day[entry.date].append(replace(entry, episode=label))
+    return defaultdict(list, {day: parts.summed(each) for day, each in by_day.items()})
+
+
 def _pieces(site: Site, files: Store) -> defaultdict[date, list[Piece]]:
-    losses = {(d.date, d.unit): d.lost_wh for d in files.stream_days(site.id) if d.lost_wh}
+    costs: defaultdict[str, defaultdict[date, float]] = defaultdict(lambda: defaultdict(float))
+    for entry in books.entries(files, site.id):
+        costs[entry.incident][entry.date] += entry.wh
     by_day = defaultdict(list)
     for incident in files.incidents(site.id):
-        for piece in pieces.cut(site, incident, losses):
+        for piece in pieces.cut(site, incident, costs[incident.id]):
             by_day[piece.day].append(piece)
     return by_day
 
@@ -161,7 +177,8 @@ def _giving_way() -> Iterator[None]:
 
 def _renew_incidents(site: Site, store: Store, outcome: Outcome) -> None:
     """Make the backfilled incidents those of the backfilled days, also after an interruption."""
-    found = pieces.join(site, backfilled.pieces(store, site.id))
+    runs = pieces.join(site, backfilled.pieces(store, site.id))
+    found = [incident for incident, _ in runs]
     before = {each.id: each for each in backfilled.incidents(store, site.id, backfilled=True)}
     recorded = backfilled.incidents(store, site.id, backfilled=False)
     # Earlier releases took the backfill's mark off an incident when somebody acted on it.
@@ -180,5 +197,12 @@ def _renew_incidents(site: Site, store: Store, outcome: Outcome) -> None:
         if pieces.is_same_fault(before[id], heir)
     }
     backfilled.swap_incidents(store, site.id, outdated, fresh, heirs)
+    filings = [
+        Filing(episode=piece.label, incident=incident.id, at=0)
+        for incident, (_, run) in zip(joined, runs, strict=True)
+        for piece in run
+        if incident.id in after
+    ]
+    backfilled.file_pieces(store, site.id, filings)
     outcome.new_incidents, outcome.changed_incidents = len(after.keys() - before), len(outdated)
     outcome.known_incidents = len(joined) - len(after)

@@ -4,7 +4,9 @@ The parts may lie apart, overlap, fill each other's holes or be of different dev
 show which unit each has measured when, so what both have is counted once.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
 from typing import Final, TypeVar
 
 import numpy as np
@@ -13,7 +15,8 @@ from numpy.typing import NDArray
 
 from detectors.base.durations import HOUR, moment
 from detectors.ledger.meters import record_row
-from detectors.results import RECORD_FIELDS, Day, JudgedHour, Output, Record
+from detectors.ledger.sums import rebooked
+from detectors.results import RECORD_FIELDS, Day, Entry, JudgedHour, Output, Record
 from streams.runtime.backfill.choice import Fate, between_backfills
 from streams.runtime.backfill.records import (
     COVERAGE,
@@ -55,8 +58,29 @@ def combine(held: Part | None, offered: Part) -> tuple[Fate, Part]:
         return fate, offered
     days = _added(held.output.days, offered.output.days)
     records = held.output.records + offered.output.records
-    output = Output(days=days, records=records, hours=_hours(held, offered))
+    output = _output(
+        days, held.output.entries + offered.output.entries, records, _hours(held, offered)
+    )
     return fate, Part(held.cover.joined(offered.cover), held.pieces + offered.pieces, output)
+
+
+def summed(entries: list[Entry]) -> list[Entry]:
+    """One entry for each unit, episode and cause of a day."""
+    sums: defaultdict[tuple[date, str, str, str], float] = defaultdict(float)
+    for entry in entries:
+        sums[entry.date, entry.unit, entry.episode, entry.cause] += entry.wh
+    return [
+        Entry(date=day, unit=unit, episode=episode, cause=cause, wh=wh)
+        for (day, unit, episode, cause), wh in sums.items()
+        if abs(wh) > _ROUNDING
+    ]
+
+
+def _output(
+    days: list[Day], entries: list[Entry], records: list[Record], hours: list[JudgedHour]
+) -> Output:
+    entries = summed(entries)
+    return Output(days=rebooked(days, entries), entries=entries, records=records, hours=hours)
 
 
 def _hours(held: Part, offered: Part) -> list[JudgedHour]:
@@ -135,7 +159,12 @@ class _Overlay:
         for piece in offered.pieces:
             pieces += [] if self._is_closed(piece, self.held) else self._news_in(piece)
         cover = cover_of(records, min(held.cover.learned, offered.cover.learned))
-        return Part(cover, pieces, Output(days=days, records=records, hours=_hours(held, offered)))
+        entries = held.output.entries + [self._new_part(each) for each in offered.output.entries]
+        return Part(cover, pieces, _output(days, entries, records, _hours(held, offered)))
+
+    def _new_part(self, entry: Entry) -> Entry:
+        at = self._columns(entry.unit)
+        return replace(entry, wh=entry.wh * _share(self.offered.lost[:, at], self.new[:, at]))
 
     def _values(self) -> Floats:
         held, offered = self.held, self.offered
@@ -179,6 +208,7 @@ class _Overlay:
             energy_wh=day.energy_wh and day.energy_wh * energy,
             specific_yield=day.specific_yield and day.specific_yield * energy,
             expected_wh=day.expected_wh and day.expected_wh * expected,
+            absorbed_wh=day.absorbed_wh * expected,
             lost_wh={cause: wh * lost for cause, wh in day.lost_wh.items() if lost},
         )
 
@@ -236,7 +266,7 @@ def _added(earlier: list[Day], later: list[Day]) -> list[Day]:
 def _add(one: Day, other: Day) -> Day:
     """Amounts add up. A row does not say what its ratios rest on, so they are weighed by energy."""
     figures: dict[str, float | None] = {}
-    for name in "energy_wh", "expected_wh", "specific_yield":
+    for name in "energy_wh", "expected_wh", "absorbed_wh", "specific_yield":
         amounts = [value for day in (one, other) if (value := getattr(day, name)) is not None]
         figures[name] = round(sum(amounts), 4) if amounts else None
     for name in "relative_yield", "pr", "pr_stc", "ppi", "data_availability":

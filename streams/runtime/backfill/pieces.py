@@ -23,15 +23,12 @@ from streams.store.backfilled import Piece
 _BEGUN: Final = "It began before the backfilled days; its start and its loss count from there."
 _UNENDED: Final = "Closed where the backfilled days end; it was not over then."
 
-Losses = Mapping[tuple[date, str], Mapping[str, float]]  # a ledger's, by date and unit
 
-
-def cut(site: Site, incident: Incident, losses: Losses) -> Iterator[Piece]:
-    """Its cost is shared among its days as the ledger's losses of that kind are."""
+def cut(site: Site, incident: Incident, costs: Mapping[date, float]) -> Iterator[Piece]:
+    """`costs` are the Wh that the ledger has of it on each date."""
     start, end = incident.started_at, incident.ended_at or incident.updated_at
     days = _days(site, start, end)
-    units = incident.units or [incident.unit]
-    weights = [sum(losses.get((d, u), {}).get(incident.kind, 0.0) for u in units) for d in days]
+    weights = [max(costs.get(day, 0.0), 0.0) for day in days]
     if not any(weights):
         weights = [1.0] * len(days)
     price = incident.lost_wh / sum(weights)
@@ -46,8 +43,8 @@ def cut(site: Site, incident: Incident, losses: Losses) -> Iterator[Piece]:
         )
 
 
-def join(site: Site, pieces: Iterable[Piece]) -> list[Incident]:
-    """An ended incident for each fault and each run of days."""
+def join(site: Site, pieces: Iterable[Piece]) -> list[tuple[Incident, list[Piece]]]:
+    """An ended incident for each fault and each run of days, with the pieces that it is made of."""
     names = OtherNames(site)
     faults: defaultdict[tuple[str, str], list[list[Piece]]] = defaultdict(list)
     for run in _runs(replace(p, incident=_renamed(p.incident, names)) for p in pieces):
@@ -56,7 +53,7 @@ def join(site: Site, pieces: Iterable[Piece]) -> list[Incident]:
             earlier += run
         else:
             alike.append(run)
-    return [_whole(run) for alike in faults.values() for run in alike]
+    return [(_whole(run), run) for alike in faults.values() for run in alike]
 
 
 def keep_ids(incidents: list[Incident], known: Mapping[str, Incident]) -> Iterator[Incident]:

@@ -14,8 +14,9 @@ from typing import Final
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
+from detectors.base.durations import moment
 from detectors.fleet import Fleet, Site
-from detectors.results import Incident
+from detectors.results import Day, Incident
 from streams.reading import Entry, Reading
 from streams.runtime.kafka import checks, heap
 from streams.runtime.kafka.changelog import Changelog, read_changelogs
@@ -31,6 +32,7 @@ from streams.runtime.runner import Runner
 from streams.sinks.alert import Destination
 from streams.sources import messages
 from streams.store import StoreError, Update
+from streams.store.windows import today_of
 from streams.turns import TURN_S
 
 logger = logging.getLogger(__name__)
@@ -339,11 +341,19 @@ class Worker(Runner):
             key, output = update.site.encode(), update.output
             incidents = [await self._with_actions(incident) for incident in output.incidents]
             records += [self._json("incidents", key, incident) for incident in incidents]
-            days = list(output.days)
-            for date in {amendment.date for amendment in output.amendments}:
-                days += await asyncio.to_thread(self.store.days, update.site, first=date, last=date)
+            days = [day for day in output.days if day.date not in update.amended]
+            if update.amended:
+                days += await asyncio.to_thread(self._amended_days, update)
             records += [self._json("daily", key, day) for day in days]
         return records
+
+    def _amended_days(self, update: Update) -> list[Day]:
+        """Those that have ended, as the store has them."""
+        if (site := self.store.site(update.site)) is None or not update.as_of:
+            return []
+        today = today_of(moment(update.as_of), site)
+        dates = sorted(date for date in update.amended if date < today)
+        return [day for date in dates for day in self.store.days(site.id, first=date, last=date)]
 
     async def _with_actions(self, incident: Incident) -> Incident:
         """A watch forgets the actions on an incident that has ended, but may revise its price."""

@@ -96,6 +96,44 @@ def upgrade(op: Operations) -> None:
         sa.Column("hour", sa.LargeBinary, nullable=False),
         sqlite_with_rowid=False,
     )
+    op.add_column(
+        "days", sa.Column("absorbed_wh", sa.Double, nullable=False, server_default=sa.text("0"))
+    )
+    op.create_table(
+        "entries",
+        sa.Column("site", sa.Text, primary_key=True),
+        sa.Column("date", sa.Date, primary_key=True),
+        sa.Column("unit", sa.Text, primary_key=True),
+        sa.Column("episode", sa.Text, primary_key=True),
+        sa.Column("cause", sa.Text, primary_key=True),
+        sa.Column("reason", sa.Text, primary_key=True),
+        sa.Column("at", sa.BigInteger, primary_key=True),
+        sa.Column("as_of", sa.BigInteger, nullable=False),
+        sa.Column("wh", sa.Double, nullable=False),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("entries_by_episode", "entries", ["site", "episode"])
+    op.create_table(
+        "episodes",
+        sa.Column("site", sa.Text, primary_key=True),
+        sa.Column("episode", sa.Text, primary_key=True),
+        sa.Column("as_of", sa.BigInteger, nullable=False),
+        sa.Column("incident", sa.Text, nullable=False),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("retracted", sa.Boolean, nullable=False),
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("ix_episodes_incident", "episodes", ["incident"])
+    op.create_table(
+        "added_energy",
+        sa.Column("site", sa.Text, primary_key=True),
+        sa.Column("date", sa.Date, primary_key=True),
+        sa.Column("reason", sa.Text, primary_key=True),
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sa.Column("energy_wh", sa.Double, nullable=False),
+        sqlite_with_rowid=False,
+    )
     op.create_table(
         "region_rows",
         sa.Column("name", sa.Text, primary_key=True),

@@ -7,7 +7,7 @@ from typing import Any, Final, NotRequired, TypedDict
 import msgspec
 from aiohttp import web
 
-from detectors.results import Day, Incident, JudgedHour
+from detectors.results import Change, Day, Incident, JudgedHour
 from streams.sources.files.json_lines import Message
 from streams.store import actions
 from streams.store.tellings import Telling
@@ -136,6 +136,7 @@ def _paths() -> Json:
         "/api/v1/days": _listing("The ledger, by site, date and unit", Day, days, 404),
         "/api/v1/totals": _listing("A period's totals; without `by`, as one line", Line, sums),
         "/api/v1/hours": _listing("A site's judged hours, oldest first", JudgedHour, hours, 404),
+        "/api/v1/amendments": _listing("How a site's days have been amended", Change, hours, 404),
         "/api/v1/incidents": _listing("The incidents, newest first", Incident, [site, state]),
         "/api/v1/incidents/{id}": {
             "get": _operation(

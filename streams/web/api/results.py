@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 from aiohttp import web
 
-from streams.store import Store, actions, tellings
+from detectors.fleet import Site
+from streams.store import Store, actions, books, tellings
 from streams.web.access import Denied, actor_of
 from streams.web.api.asking import allow, page, period
 from streams.web.api.replies import reply
@@ -65,15 +66,26 @@ class Results:
     async def hours(self, request: web.Request) -> web.Response:
         allow(request, "site", "from", "to")
         first, last = period(request)
-        if not (name := request.query.get("site")):
-            raise Denied(400, "site is missing; hours are listed for one site at a time")
-        if (site := await asyncio.to_thread(self._store.site, name)) is None:
-            raise Denied(404, f"there is no site {name!r}")
+        site = await self._one_site(request, "hours")
         zone = ZoneInfo(site.timezone)
         start = datetime.combine(first, time.min, zone) if first else None
         following = last + timedelta(1) if last and last < date.max else None
         end = datetime.combine(following, time.min, zone) if following else None
         return await page(request, partial(self._store.hours, site.id, start, end))
+
+    async def amendments(self, request: web.Request) -> web.Response:
+        allow(request, "site", "from", "to")
+        first, last = period(request)
+        site = await self._one_site(request, "amendments")
+        found = await asyncio.to_thread(books.amendments, self._store, site.id, first, last)
+        return await page(request, lambda limit, offset: found[offset : offset + limit])
+
+    async def _one_site(self, request: web.Request, listed: str) -> Site:
+        if not (name := request.query.get("site")):
+            raise Denied(400, f"site is missing; {listed} are listed for one site at a time")
+        if (site := await asyncio.to_thread(self._store.site, name)) is None:
+            raise Denied(404, f"there is no site {name!r}")
+        return site
 
     async def incidents(self, request: web.Request) -> web.Response:
         allow(request, "site", "state")

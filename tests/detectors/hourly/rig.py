@@ -1,10 +1,11 @@
 """Runs a simulated town through its monitors and the regional stage."""
 
+from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
-from detectors import SiteMonitor
+from detectors import Books, SiteMonitor
 from streams.runtime.engine import Engine
 from streams.runtime.replayed_region import ReplayedRegion
 from streams.runtime.watch import Watch
@@ -38,11 +39,12 @@ class Results:
             if each:
                 each(self, reading)
         self.region.finish()
-        self.by_id, self.days, self.hours = {}, {}, []
+        self.by_id, self.hours, books = {}, [], defaultdict(Books)
         for update in self.engine.save(list(self.engine.monitors)):
             self.by_id |= {incident.id: incident for incident in update.output.incidents}
-            self.days |= {(row.site, row.unit, row.date): row for row in update.output.days}
+            books[update.site].add(update.output)
             self.hours += update.output.hours
+        self.days = {(d.site, d.unit, d.date): d for own in books.values() for d in own.days()}
 
     @property
     def incidents(self):

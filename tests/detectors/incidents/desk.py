@@ -1,11 +1,13 @@
 """The arbiter, the ledger, the casebook and the gate, on findings that are made by hand."""
 
 from detectors.base.detector import Detector, Findings
-from detectors.base.view import Each
+from detectors.framing.channels import Channels
 from detectors.incidents.arbiter import Arbiter
 from detectors.incidents.casebook import Casebook
 from detectors.incidents.gate import Gate
-from detectors.ledger.accounts import Account, lost
+from detectors.ledger.accounts import EVER, lost
+from detectors.ledger.days import Days
+from detectors.ledger.journal import Journal
 from detectors.ledger.pricing import Pricing
 from detectors.ledger.recorder import Recorder
 from tests.detectors.bench import Bench
@@ -18,9 +20,12 @@ class Desk(Bench):
     def __init__(self, **site):
         super().__init__(Detector, **{"inverters": 10, "dc_ac_ratio": 1.0} | site)
         view = self.view
-        self.arbiter, self.accounts = Arbiter(view, self.found), Each(view.units, Account)
-        self.pricing = Pricing(view, self.arbiter, self.accounts, Recorder(view, 0))
-        self.casebook = Casebook(view)
+        self.arbiter = Arbiter(view, self.found)
+        self.journal = Journal(view, Days(view, Channels(view.spec)))
+        self.journal.days.turn(view.now)
+        self.accounts = self.journal.days.units
+        self.pricing = Pricing(view, self.arbiter, self.journal, Recorder(view, 0))
+        self.casebook = Casebook(view, self.journal.filings)
         self.gate = Gate(view, self.casebook)
         self.registers, self.states = {}, {}
         self.standing = set()  # the names of the units whose findings were not seen to begin
@@ -69,4 +74,4 @@ class Desk(Bench):
 
     def booked(self):
         """The ledger's losses by cause."""
-        return lost(self.accounts.all(), ever=True)
+        return lost(self.accounts.all(), EVER)

@@ -1,4 +1,4 @@
-from detectors.ledger.accounts import ENERGY, FILL, LATE, Account, lost
+from detectors.ledger.accounts import ENERGY, EVER, FILL, LATE, Account, lost
 
 
 def energies(account, day):
@@ -22,11 +22,11 @@ def test_a_column_takes_no_room_until_a_day_has_something_in_it():
     account = Account()
     account.energy = 10.0
     account.turn(100, 101)
-    assert (len(account.days), account.past(100)) == (31, [10, 0, 0, 0, 0, 0, 0, 0])
+    assert (len(account.days), account.past(100)) == (31, [10, 0, 0, 0, 0, 0, 0, 0, 0])
     account.amend(100, LATE, 5.0)
-    assert account.past(100) == [10, 0, 0, 0, 0, 0, 0, 5]
+    assert account.past(100) == [10, 0, 0, 0, 0, 0, 0, 5, 0]
     account.turn(101, 131)  # which takes the place of day 100
-    assert account.past(131) == [0] * 8
+    assert account.past(131) == [0] * 9
 
 
 def test_losses_start_anew_each_day_and_their_totals_go_on_through_a_checkpoint():
@@ -38,4 +38,4 @@ def test_losses_start_anew_each_day_and_their_totals_go_on_through_a_checkpoint(
     restored.load(account.dump())
     both = [restored, other, Account()]
     assert lost(both) == {"maintenance": 3}
-    assert lost(both, ever=True) == {"snow": 7, "maintenance": 3}
+    assert lost(both, EVER) == {"snow": 7, "maintenance": 3}

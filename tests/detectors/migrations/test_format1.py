@@ -14,6 +14,7 @@ from detectors.ledger.accounts import (
     CORRECTED,
     DAYLIGHT,
     ENERGY,
+    EVER,
     FILL,
     LATE,
     LIT,
@@ -69,7 +70,7 @@ def test_the_days_before_and_the_blocks_are_carried_over(name):
             columns = ENERGY, LIT, NOMINAL, CORRECTED, FILL, LATE, PRESENT, DAYLIGHT
             assert [past[each] for each in columns] == days[day % 31 * 8 :][:8].tolist()
         assert account.past(today - 1)[ENERGY] > 0
-        assert lost([account], ever=True) == old["account"]["lost_total"]
+        assert lost([account], EVER) == old["account"]["lost_total"]
 
         ring, trend = unit.trend.ring, old["trend"]
         assert unit.trend.bands.tobytes() == trend["bias"] + trend["spread"] + trend["seen"]

@@ -70,6 +70,8 @@ def without_ids(monitor):
     state = checkpoint.unpack(monitor.checkpoint())["state"]
     for case in state["casebook"]["cases"]:
         del case["id"]
+    for episode in state["arbiter"].values():
+        del episode["filed_in"]
     return msgspec.json.decode(msgspec.json.encode(state))
 
 

@@ -1,0 +1,279 @@
+"""The ledger's entries and amendments. Each function blocks, and raises `StoreError`.
+
+A day's losses, an incident's cost in any period and a unit's share of it are all sums of the same
+entries. Whenever an entry of a day changes, `settle` writes that day's rows anew.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date
+from typing import TypeVar
+
+import msgspec
+import sqlalchemy as sa
+
+from detectors.base.durations import moment
+from detectors.ledger.sums import rebooked, restated
+from detectors.results import CAUSES, Action, Change, Day, Entry, Filing, Output
+from streams.store import earlier_losses, schema
+from streams.store.reads import Reads, one_of, safe_text
+
+SiteDates = defaultdict[str, set[date]]
+Dated = TypeVar("Dated", Day, Entry)
+
+_entries, _episodes, _days = schema.entries, schema.episodes, schema.days
+_FILED = sa.and_(_episodes.c.site == _entries.c.site, _episodes.c.episode == _entries.c.episode)
+# A day is either a monitor's or a backfill's, and only the entries from the same source count.
+_ITS_DAY = sa.and_(
+    _days.c.site == _entries.c.site,
+    _days.c.date == _entries.c.date,
+    _days.c.unit == "",
+    (_days.c.as_of == schema.BACKFILLED) == (_entries.c.as_of == schema.BACKFILLED),
+)
+
+
+def entries(
+    store: Reads, site: str, first: date | None = None, last: date | None = None
+) -> list[Entry]:
+    """A site's entries from the date `first` to `last`, both included, with their incidents."""
+    site, first, last = safe_text(site), first or date.min, last or date.max
+    with store.connect() as connection:
+        return _restated(connection, site, _filed(connection, site, first, last))
+
+
+def days(store: Reads, site: str, first: date, last: date) -> list[Day]:
+    """A site's rows, with the causes that operators named before the ledger kept entries."""
+    rows = _by_date(store.days(site, first=first, last=last))
+    booked = entries(store, site, first, last)
+    named = {entry.date for entry in booked if entry.reason == "operator"}
+    for day, own in _by_date(entry for entry in booked if entry.date in named).items():
+        pairs = zip(rows[day], rebooked(rows[day], own), strict=True)
+        rows[day] = [msgspec.structs.replace(old, lost_wh=new.lost_wh) for old, new in pairs]
+    return [row for own in rows.values() for row in own]
+
+
+def _by_date(found: Iterable[Dated]) -> defaultdict[date, list[Dated]]:
+    by_date: defaultdict[date, list[Dated]] = defaultdict(list)
+    for each in found:
+        by_date[each.date].append(each)
+    return by_date
+
+
+def costs(
+    store: Reads, site: str, first: date | None = None, last: date | None = None, unit: str = ""
+) -> dict[str, float]:
+    """The Wh that each incident cost a site, an inverter or an MPPT on these dates, by its id.
+
+    What belongs to no incident, such as clipping, is under the empty id.
+    """
+    sums: defaultdict[str, float] = defaultdict(float)
+    for entry in entries(store, site, first, last):
+        if unit in ("", entry.unit, entry.unit.partition(".")[0]):
+            sums[entry.incident] += entry.wh
+    return {incident: round(wh, 1) for incident, wh in sums.items() if round(wh, 1) > 0}
+
+
+def amendments(
+    store: Reads, site: str, first: date | None = None, last: date | None = None
+) -> list[Change]:
+    """How these dates have been amended, by date and then in the order in which it was learned."""
+    added = schema.added_energy.c
+    query = sa.select(added.date, added.reason, added.at, added.energy_wh).where(
+        added.site == safe_text(site), added.date.between(first or date.min, last or date.max)
+    )
+    with store.connect() as connection:
+        changes = [
+            Change(site=site, date=day, reason=reason, at=moment(at), energy_wh=wh)
+            for day, reason, at, wh in connection.execute(query)
+        ]
+    alike: defaultdict[tuple[date, str, str], list[Entry]] = defaultdict(list)
+    for entry in entries(store, site, first, last):
+        if entry.reason:
+            alike[entry.date, entry.reason, entry.incident].append(entry)
+    changes += [_change(site, each) for each in alike.values()]
+    changes = [change for change in changes if change.energy_wh or change.lost_wh]
+    return sorted(changes, key=lambda c: (c.date, c.at, c.reason, c.incident or ""))
+
+
+def _change(site: str, alike: list[Entry]) -> Change:
+    sums: defaultdict[str, float] = defaultdict(float)
+    for entry in alike:
+        sums[entry.cause] += entry.wh
+    return Change(
+        site=site,
+        date=alike[0].date,
+        reason=alike[0].reason,
+        at=moment(max(entry.at for entry in alike)),
+        incident=alike[0].incident or None,
+        lost_wh={cause: round(wh, 1) for cause, wh in sums.items() if round(wh, 1)},
+    )
+
+
+def prepare(connection: sa.Connection, site: str, output: Output) -> None:
+    """Call this before the results are written, so that no amendment displaces an earlier sum."""
+    anew = {day.date for day in output.days}
+    earlier_losses.enter(connection, site, {entry.date for entry in output.entries} - anew)
+
+
+def take_in(connection: sa.Connection, saved: list[tuple[str, int, Output]]) -> SiteDates:
+    """Settle the days that these results bear on, and return them.
+
+    Each has its site and its `as_of`, and its own rows have just been written.
+    """
+    written: SiteDates = defaultdict(set)
+    amended: SiteDates = defaultdict(set)
+    _drop_outdated(connection, saved)
+    for site, as_of, output in saved:
+        for day in output.days:
+            written[site].add(day.date)
+        amended[site] |= {each.date for each in output.amendments}
+        amended[site] |= {entry.date for entry in output.entries if entry.reason}
+        labels = [filing.episode for filing in output.filings]
+        for filing in {each.incident: each for each in output.filings if each.renamed}.values():
+            labels += _rename(connection, filing, as_of)
+        amended[site] |= _dates_of(connection, site, labels)
+    for site, on in _amended_among(connection, written):
+        amended[site].add(on)
+    for site, dates in amended.items():
+        settle(connection, site, dates)
+    return amended
+
+
+def _drop_outdated(connection: sa.Connection, saved: list[tuple[str, int, Output]]) -> None:
+    """A unit's entries of the day come all together, and replace those from before a crash."""
+    pages = {
+        (site, entry.date, entry.unit): as_of
+        for site, as_of, output in saved
+        for entry in output.entries
+        if not entry.at
+    }
+    if pages:
+        entry, names = _entries.c, ("site", "date", "unit")
+        page = (entry[name] == sa.bindparam(f"its_{name}") for name in names)
+        older = entry.at == 0, entry.as_of > 0, entry.as_of < sa.bindparam("latest")
+        values = [
+            {"its_site": site, "its_date": day, "its_unit": unit, "latest": as_of}
+            for (site, day, unit), as_of in pages.items()
+        ]
+        connection.execute(_entries.delete().where(*page, *older), values)
+
+
+def _rename(connection: sa.Connection, filing: Filing, as_of: int) -> list[str]:
+    """Give all of an incident's episodes its new kind, and return their labels."""
+    episode = _episodes.c
+    own = _episodes.update().where(episode.incident == filing.incident, episode.as_of <= as_of)
+    other = own.where(episode.kind != filing.kind, ~episode.retracted)
+    connection.execute(other.values(kind=filing.kind, at=filing.at, as_of=as_of))
+    return _labels(connection, filing.incident)
+
+
+def settle_incidents(connection: sa.Connection, site: str, incidents: Collection[str]) -> None:
+    """Settle the days of these incidents, as their causes may have changed."""
+    labels = [label for incident in incidents for label in _labels(connection, incident)]
+    earlier = {day for id in incidents for day in earlier_losses.dates_of(connection, site, id)}
+    earlier_losses.enter(connection, site, earlier)
+    settle(connection, site, _dates_of(connection, site, labels) | earlier)
+
+
+def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> None:
+    """Make the losses of these days the sums of their entries. A day without any stays as it is."""
+    if not dates:
+        return
+    day, span = _days.c, (min(dates), max(dates))
+    names = "date", "unit", "energy_wh", "expected_wh", "absorbed_wh"
+    query = sa.select(*(day[name] for name in names), day.lost_wh).where(day.site == site)
+    rows: defaultdict[date, list[Day]] = defaultdict(list)
+    # The rows are locked first, so that an operator's action and a save see each other's work.
+    for *values, lost in connection.execute(query.where(day.date.between(*span)).with_for_update()):
+        if values[0] in dates:
+            figures = dict(zip(names, values, strict=True))
+            rows[values[0]].append(Day(site=site, lost_wh=msgspec.json.decode(lost), **figures))
+    by_date = _by_date(_restated(connection, site, _filed(connection, site, *span, bare=False)))
+    changed = [
+        {"on": new.date, "of": new.unit, "lost_wh": msgspec.json.encode(new.lost_wh).decode()}
+        | {"expected_wh": new.expected_wh, "absorbed_wh": new.absorbed_wh}
+        for on in rows.keys() & by_date.keys()
+        for old, new in zip(rows[on], rebooked(rows[on], by_date[on]), strict=True)
+        if new != old
+    ]
+    if changed:
+        own = day.site == site, day.date == sa.bindparam("on"), day.unit == sa.bindparam("of")
+        connection.execute(_days.update().where(*own), changed)
+
+
+def _labels(connection: sa.Connection, incident: str) -> list[str]:
+    episode = _episodes.c
+    return list(connection.scalars(sa.select(episode.episode).where(episode.incident == incident)))
+
+
+def _dates_of(connection: sa.Connection, site: str, labels: list[str]) -> set[date]:
+    query = sa.select(_entries.c.date).where(_entries.c.site == site)
+    parts = one_of(_entries.c.episode, labels)
+    return {day for some in parts for day in connection.scalars(query.where(some))}
+
+
+def _amended_among(connection: sa.Connection, written: SiteDates) -> Iterator[tuple[str, date]]:
+    """Those of the days of which the store may know more than the monitor that wrote their rows."""
+    entry, episode, action = _entries.c, _episodes.c, schema.actions.c
+    named = sa.exists().where(action.incident == episode.incident, action.verb == "attribute")
+    amended = (entry.at != 0) | episode.retracted | (episode.kind != entry.cause) | named
+    dates = {day for days in written.values() for day in days}
+    query = sa.select(entry.site, entry.date).select_from(_entries.outerjoin(_episodes, _FILED))
+    for some in one_of(entry.site, written):
+        within = query.where(some, entry.date.between(min(dates), max(dates)), amended).distinct()
+        yield from ((s, day) for s, day in connection.execute(within).all() if day in written[s])
+
+
+def seal(connection: sa.Connection, site: str, day: date) -> None:
+    """Keep what is booked on a day that a monitor will begin again, beside what it books then."""
+    entry = _entries.c
+    running = _entries.update().where(entry.site == site, entry.date == day, entry.at == 0)
+    connection.execute(running.where(entry.as_of > 0).values(at=entry.as_of))
+
+
+def as_stored(store: Reads, site: str, day: date) -> list[Entry]:
+    """A day's entries before their incidents' causes are applied."""
+    with store.connect() as connection:
+        return [entry for entry, _ in _filed(connection, site, day, day)]
+
+
+def _filed(
+    connection: sa.Connection, site: str, first: date, last: date, bare: bool = True
+) -> list[earlier_losses.Filed]:
+    """With `bare`, also the losses of days that have no entries."""
+    entry, episode = _entries.c, _episodes.c
+    query = (
+        sa.select(entry.date, entry.unit, entry.episode, entry.cause, entry.reason, entry.at)
+        .add_columns(entry.wh, episode.incident, episode.kind, episode.retracted, episode.at)
+        .select_from(_entries.join(_days, _ITS_DAY).outerjoin(_episodes, _FILED))
+        .where(entry.site == site, entry.date.between(first, last))
+        .order_by(*_entries.primary_key)
+    )
+    filed = [
+        (
+            Entry(date=day, unit=unit, episode=label, cause=cause, reason=reason, at=at, wh=wh),
+            None
+            if incident is None
+            else Filing(episode=label, incident=incident, kind=kind, retracted=void, at=filed_at),
+        )
+        for day, unit, label, cause, reason, at, wh, incident, kind, void, filed_at in (
+            connection.execute(query)
+        )
+    ]
+    found = earlier_losses.with_earlier_losses(connection, site, first, last, filed)
+    entered = {entry.date for entry, _ in filed}
+    return found if bare else [each for each in found if each[0].date in entered]
+
+
+def _restated(
+    connection: sa.Connection, site: str, filed: list[tuple[Entry, Filing | None]]
+) -> list[Entry]:
+    action = schema.actions.c
+    query = sa.select(action.incident, action.action).order_by(action.id)
+    standing = query.where(action.site == site, action.verb == "attribute", ~action.undone)
+    latest = {id: msgspec.json.decode(a, type=Action) for id, a in connection.execute(standing)}
+    said = {incident: each for incident, each in latest.items() if each.cause in CAUSES}
+    found: list[Entry] = []
+    for entry, filing in filed:
+        found += restated(entry, filing, said.get(filing.incident)) if filing else [entry]
+    return found

@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Final, TypeVar
 
 import matplotlib as mpl
@@ -18,6 +18,7 @@ from detectors.evaluation.arithmetic import Floats, Unsupported
 T = TypeVar("T")
 
 WIDTH: Final = 7.2  # inches: the text of an A4 page
+NARROW: Final = 3.4  # inches: the text on a phone
 INK: Final = "#1d2733"
 DELIVERED: Final = "#a9b8c6"
 ACCENT: Final = "#0072b2"
@@ -46,13 +47,14 @@ class Picture:
     url: str = ""
     detail: str = ""
     reason: str = ""
+    narrow_url: str = ""  # the same for a phone, which otherwise scrolls across the wide one
 
 
-def draw(plot: Callable[[Figure, T], str | None], subject: T) -> Picture:
+def draw(plot: Callable[[Figure, T], str | None], subject: T, width: float = WIDTH) -> Picture:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         # Text stays text, so it is the reader's fonts that need the letters of an id.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Figure(figsize=(WIDTH, 2.7), layout="constrained")
+        figure = Figure(figsize=(width, 2.7), layout="constrained")
         try:
             detail = plot(figure, subject)
         except Unsupported as reason:
@@ -63,12 +65,18 @@ def draw(plot: Callable[[Figure, T], str | None], subject: T) -> Picture:
     return Picture(url, detail or "")
 
 
+def draw_for_phones_too(plot: Callable[[Figure, T], str | None], subject: T) -> Picture:
+    """This takes twice the time and the room, so it is for a picture that every reader needs."""
+    return replace(draw(plot, subject), narrow_url=draw(plot, subject, NARROW).url)
+
+
 def dots(axes: Axes, x: Floats, y: Floats, colour: str) -> None:
     size = 2.6 if len(x) > 200 else 5.0
     axes.plot(x, y, ".", color=colour, markersize=size, markeredgewidth=0, rasterized=True)
 
 
 def legend(figure: Figure, handles: list[Any], columns: int = 5) -> None:
+    columns = round(columns * figure.get_figwidth() / WIDTH)
     figure.legend(handles=handles, loc="outside lower center", ncols=columns, fontsize=7.5)
 
 
@@ -80,7 +88,11 @@ def day_numbers(dates: Any) -> Floats:
 def date_axis(axes: Any) -> None:
     calendar: Any = mdates
     days = np.ptp(axes.get_xlim())
-    locator = calendar.DayLocator() if days < 8 else calendar.AutoDateLocator(maxticks=13)
+    most = round(13 * axes.figure.get_figwidth() / WIDTH)  # labels
+    few = calendar.DayLocator(interval=1 if days < most else 2)
+    locator = (
+        few if days < 8 else calendar.AutoDateLocator(minticks=min(most // 2, 5), maxticks=most)
+    )
     axes.xaxis.set_major_locator(locator)
     labels = ["%Y", "%b", "%d %b", "", "", ""]
     firsts = ["%Y", "%b %Y", "%d %b", "%d %b", "", ""]

@@ -35,7 +35,7 @@ from detectors.reference.physical import DC_DERATE
 from streams import formats
 from streams.report import evidence, field_words, figures
 from streams.report.booked import Booked
-from streams.report.canvas import Picture, draw
+from streams.report.canvas import Picture, draw, draw_for_phones_too
 from streams.report.summary import answer
 from streams.sinks.wording import deed, judged_by
 from streams.sources.weather.sensor import weather_sensor
@@ -47,7 +47,7 @@ _UNAVAILABLE: Final = {
     "attributed": "Outage laid to others",
 }
 _PLOTS: Final = (
-    *(figures.production, figures.calendar, figures.sun_path, figures.efficiency),
+    *(figures.calendar, figures.sun_path, figures.efficiency),
     *(figures.clear_day, figures.peers),
     *(evidence.capacity, evidence.ageing, evidence.dirt, evidence.meter),
 )
@@ -136,7 +136,8 @@ def _chapter(evaluation: Evaluation, booked: Booked, number: int) -> dict[str, A
             measures=[
                 name for name, series in history.weather.items() if np.isfinite(series).any()
             ],
-            pictures={plot.__name__: draw(plot, evaluation) for plot in _PLOTS},
+            pictures={plot.__name__: draw(plot, evaluation) for plot in _PLOTS}
+            | {"production": draw_for_phones_too(figures.production, evaluation)},
             curves=evaluation.curves,
             infrared=findings.infrared,
             plot=_plot_of(evaluation.curves),

@@ -99,6 +99,16 @@ def test_the_page_is_self_contained_and_text_stays_text(whole):
     assert f"inv1.{HOSTILE}" in labels
 
 
+def test_a_phone_cuts_no_figure_and_shrinks_no_picture(whole, chromium):
+    with chromium.new_page(viewport={"width": 360, "height": 640}) as page:
+        page.set_content(whole[1])
+        edges = "cells => cells.map(cell => cell.getBoundingClientRect().right)"
+        assert max(page.locator("td, th, dd").evaluate_all(edges)) <= 360
+        scales = "images => images.map(image => image.width / image.naturalWidth)"
+        assert min(page.locator("img").evaluate_all(scales)) > 0.9
+        assert page.locator("picture img").first.bounding_box()["width"] <= 360
+
+
 def test_a_period_leaves_out_the_sites_that_have_nothing_in_it(fleet):
     result, page, figures = report(fleet[0], "--from", "2025-06-03", "--to", "2025-06-03")
     assert "Left out house" in result.stderr

@@ -3,6 +3,7 @@
 The store holds 10,000 small simulated sites, and one of 2,000 MPPTs. The small ones are copies of
 one site's results. One in ten has an open alert, half of them acknowledged, and every other one has
 an incident that is held back. A second store is the same, but for ten times the history: `age`.
+A third holds a month of days for each site, for the portfolio's page.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Awaitable, Callable, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 
 from aiohttp import web
@@ -21,7 +22,7 @@ from aiohttp.test_utils import TestClient, TestServer
 from msgspec.structs import replace
 
 from detectors import SiteMonitor
-from detectors.results import Incident, Output
+from detectors.results import Day, Incident, Output
 from streams.runtime.answering import unheard_of
 from streams.simulator import Simulation, faults, typical_site
 from streams.sinks.digest import digest
@@ -127,14 +128,53 @@ def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str,
     return pages | {name: partial(asyncio.to_thread, query) for name, query in queries.items()}
 
 
+def places(stack: contextlib.AsyncExitStack, on_postgres: bool) -> Callable[[], str]:
+    """What makes a place for a new store."""
+
+    def folder() -> str:
+        return stack.enter_context(tempfile.TemporaryDirectory())
+
+    return stack.enter_context(Postgres(folder())).new_database if on_postgres else folder
+
+
+def fill_month(store: Store) -> None:
+    """Every site has a budget and a price, one of 300 owners, and a loss on one day in ten."""
+    site = typical_site(SMALL, inverters=2, mppts=2, price_per_kwh=0.1, currency="EUR")
+    site, names = replace(site, budget_kwh=(4000.0,) * 12), [LARGE, SMALL, *COPIES]
+    store.put_sites(replace(site, id=id, owner=f"owner{n % 300}") for n, id in enumerate(names))
+    for back in range(31):
+        day = Day(site="", unit="", date=date(2026, 5, 31) - back * DAY, expected_wh=150e3)
+        losses = [{"shading": float(n)} if (n + back) % 10 == 0 else {} for n in range(len(names))]
+        store.write(
+            Update(id, Output(days=[replace(day, site=id, energy_wh=140e3, lost_wh=lost)]))
+            for id, lost in zip(names, losses, strict=True)
+        )
+
+
+async def measure_portfolio(on_postgres: bool) -> None:
+    """In this process's processor time, which does not include PostgreSQL's own."""
+    async with contextlib.AsyncExitStack() as stack:
+        store = stack.enter_context(Store.open(places(stack, on_postgres)(), create=True))
+        fill_month(store)
+        add_routes(app := web.Application(), store)
+        client = await stack.enter_async_context(TestClient(TestServer(app), raise_for_status=True))
+
+        async def until_summed(query: str) -> float:
+            began = time.process_time()
+            while 'id="totals"' not in await (await client.get(f"/portfolio?{query}")).text():
+                await asyncio.sleep(2)  # as the page does
+            return 1000 * (time.process_time() - began)
+
+        print(f"{'portfolio, ms of CPU':24}{'first':>9}{'median':>11}")
+        for query in "date=2026-05", "date=2026-05-31", "by=owner", "owner=owner7":
+            first, *later = [await until_summed(query) for _ in range(16)]
+            print(f"{query:24}{first:9.0f}{statistics.median(later):11.0f}")
+
+
 async def measure(on_postgres: bool) -> None:
     plants = [Plant(LARGE, 200, 10), Plant(SMALL, 2, 2)]
     async with contextlib.AsyncExitStack() as stack:
-
-        def folder() -> str:
-            return stack.enter_context(tempfile.TemporaryDirectory())
-
-        place = stack.enter_context(Postgres(folder())).new_database if on_postgres else folder
+        place = places(stack, on_postgres)
         of_each = []
         for days in HISTORIES:
             store = stack.enter_context(Store.open(place(), create=True))
@@ -163,7 +203,11 @@ async def seconds(request: Request) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
-    asyncio.run(measure(parser.parse_args().postgres))
+    parser.add_argument("--portfolio", action="store_true", help="time only that page")
+    args = parser.parse_args()
+    if not args.portfolio:
+        asyncio.run(measure(args.postgres))
+    asyncio.run(measure_portfolio(args.postgres))
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ class Figures(Struct, kw_only=True):
     days: int = 0  # that the ledger has
     days_with_energy: int = 0
     days_expected: int = 0  # with an expected energy
+    days_with_budget: int = 0
     days_with_sensor: int = 0  # whose light was measured on the site
     days_timed: int = 0  # whose stops were timed, and not estimated from the energy
     days_ac_assumed: int = 0  # on which an inverter's AC was worked out from its DC
@@ -47,6 +48,11 @@ class Figures(Struct, kw_only=True):
     def lost_total_wh(self) -> float:
         """The losses to all causes."""
         return sum(self.lost_wh.values())
+
+    @property
+    def whole_budget_wh(self) -> float | None:
+        """The budget if every site has one, as only then can it stand beside the energy."""
+        return self.budget_wh if self.days_with_budget >= self.days else None
 
     def basis(self) -> list[str]:
         """What the figures rest on, in sentences."""
@@ -122,6 +128,7 @@ class Sums:
             days=sums[Column.DAYS],
             days_with_energy=sums[Column.WITH_ENERGY],
             days_expected=sums[Column.WITH_EXPECTED],
+            days_with_budget=0 if budget_wh is None else sums[Column.DAYS],
             days_with_sensor=sums[Column.WITH_SENSOR],
             days_timed=sums[Column.TIMED],
             days_ac_assumed=sums[Column.AC_ASSUMED],
@@ -171,6 +178,7 @@ def together(sites: Collection[Figures]) -> Figures:
         days=sum(each.days for each in sites),
         days_with_energy=sum(each.days_with_energy for each in sites),
         days_expected=sum(each.days_expected for each in sites),
+        days_with_budget=sum(each.days_with_budget for each in sites),
         days_with_sensor=sum(each.days_with_sensor for each in sites),
         days_timed=sum(each.days_timed for each in sites),
         days_ac_assumed=sum(each.days_ac_assumed for each in sites),

@@ -87,6 +87,8 @@ def test_a_period_with_nothing_stored_leads_to_the_nearest(url, asked, shown):
 def test_the_portfolio_keeps_currencies_apart_and_names_who_is_silent(url):
     page = text(f"{url}/portfolio")
     assert "Lost 120 kWh 20.00 CHF + 10.00 EUR" in page
+    assert "2,630 kWh less made at the sites that have one" in page
+    assert "Budget kWh" not in page  # beside the energy of all sites, day by day
     assert "1 site has no energy on record in this period: roof" in page
     assert ranked(f"{url}/portfolio") == ["shed", "=Old barn", "roof"]
     assert ranked(f"{url}/portfolio?by=owner&label=team=north") == ["lee", "kim"]

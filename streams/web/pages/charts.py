@@ -95,7 +95,7 @@ def daily(days: Sequence[Day], first: date, last: date, title: str) -> Plot | No
 def energy(steps: Mapping[date, Figures], step: Step, title: str) -> Plot | None:
     """A bar for each day or month, with its losses on top, and marks for expected and budget."""
     starts, count = list(steps), len(steps)
-    marks = np.array([(s.expected_wh, s.budget_wh) for s in steps.values()], dtype=float)
+    marks = np.array([(s.expected_wh, s.whole_budget_wh) for s in steps.values()], dtype=float)
     heights = [(each.energy_wh or 0) + each.lost_total_wh for each in steps.values()]
     if not steps or not (highest := np.nanmax([*heights, *marks.ravel()])):
         return None
@@ -112,7 +112,7 @@ def energy(steps: Mapping[date, Figures], step: Step, title: str) -> Plot | None
                 plot.box(style, label, (x - 0.38, x + 0.38), (level, level + wh))
                 level += wh
         values = {label: wh for _, label, wh in parts}
-        values |= {"Expected": each.expected_wh, "Budget": each.budget_wh}
+        values |= {"Expected": each.expected_wh, "Budget": each.whole_budget_wh}
         heading = f"{start:%B %Y}" if step == "month" else f"{start:%a} {near_day(start)}"
         plot.reading(x, heading, values, "Wh")
     for mark, label, reach in (marks[:, 1], "Budget", 0.5), (marks[:, 0], "Expected", 0.38):

@@ -57,6 +57,8 @@ def budget_note(totals: Figures) -> str:
     if (over := totals.over_budget_wh) is None:
         return ""
     made = f"{total(abs(over))} {'more' if over >= 0 else 'less'} made"
+    if totals.whole_budget_wh is None:
+        made = f"{made} at the sites that have one"
     if (weather := totals.weather_wh) is None:
         return made
     return f"{made}; the weather {'gave' if weather >= 0 else 'took'} {total(abs(weather))}"

@@ -17,10 +17,12 @@ from streams.web.pages.visit import Context, Download, Refusal, Visit
 from streams.web.pages.words import is_simulated
 from streams.web.totals import Line
 
-MOST_AT_ONCE: Final = 20_000  # days of sites, which take about a tenth of a second to sum
+_MOST_AT_ONCE: Final = 30_000  # days of sites, which take under a tenth of a second to sum
+_EACH_SITE: Final = 20  # days that take as long as a site itself does
 _MOST_CHARTED: Final = 500  # sites, as a chart needs each day of each
 _MOST_OFFERED: Final = 100  # owners and labels; any can be typed
-_PATIENCE_S: Final = 0.05
+_PAGE_WAITS_S: Final = 0.05  # and then says that the sums are on their way
+_DOWNLOAD_WAITS_S: Final = 50.0  # as a proxy gives up after a minute
 
 
 class Sums(NamedTuple):
@@ -88,9 +90,10 @@ def _chosen(visit: Visit, sites: list[Site]) -> list[Site]:
 def _sums(visit: Visit, sites: list[Site], period: Period) -> tuple[Sums | None, datetime | None]:
     """A small portfolio is summed now. A large one comes with the time at which it was."""
     work = partial(_sum, visit, sites, period)
-    if len(sites) * ((period.last - period.first).days + 1) <= MOST_AT_ONCE:
+    if len(sites) * ((period.last - period.first).days + _EACH_SITE) <= _MOST_AT_ONCE:
         return work(), None
-    answer = visit.kept.get((period, tuple(site.id for site in sites)), work, _PATIENCE_S)
+    patience_s = _DOWNLOAD_WAITS_S if visit.given("download") else _PAGE_WAITS_S
+    answer = visit.kept.get((period, tuple(site.id for site in sites)), work, patience_s)
     return (answer.value, answer.at) if answer else (None, None)
 
 

@@ -161,9 +161,10 @@ async def measure_portfolio(on_postgres: bool) -> None:
 
         async def until_summed(query: str) -> float:
             began = time.process_time()
-            while 'id="totals"' not in await (await client.get(f"/portfolio?{query}")).text():
+            while True:
+                if 'id="totals"' in await (await client.get(f"/portfolio?{query}")).text():
+                    return 1000 * (time.process_time() - began)
                 await asyncio.sleep(2)  # as the page does
-            return 1000 * (time.process_time() - began)
 
         print(f"{'portfolio, ms of CPU':24}{'first':>9}{'median':>11}")
         for query in "date=2026-05", "date=2026-05-31", "by=owner", "owner=owner7":

@@ -18,11 +18,14 @@ else:  # msgspec and the API's schema need the names themselves
     Kind = Literal[tuple(key for key, kind in KINDS.items() if kind.summary)]
 Severity = Literal["critical", "warning", "info"]
 Level = Literal["site", "inverter", "mppt"]
-Verb = Literal["acknowledge", "note", "dismiss", "accept", "attribute", "undo"]
+Verb = Literal["acknowledge", "note", "dismiss", "accept", "attribute", "undo", "assign", "snooze"]
 Reference = Literal["peers", "sensor", "other_planes", "clear_sky", "neighbours", "weather"]
 
 CLOSING: Final = {"dismiss": "dismissed", "accept": "accepted"}
 """The actions that resolve an alert, and what its incident is then called."""
+
+DEFERRING: Final = ("acknowledge", "snooze")
+"""The actions that stop the reminders of an alert, and leave it open."""
 
 CAUSES: Final = tuple(key for key, kind in KINDS.items() if kind.priced)
 """What lost energy is booked to."""
@@ -70,6 +73,8 @@ class Action(Struct, kw_only=True, frozen=True):
     text: str = ""
     cause: str | None = None  # for "attribute": one of CAUSES or SIDES
     undoes: int | None = None  # for "undo": the action that it takes back
+    to: str | None = None  # for "assign": who is to see to it
+    until: datetime | None = None  # for "snooze": by the wall clock, with the site's offset
     undone: bool = False
     # The incident as it was answered. One that is announced anew, or louder, needs a new answer.
     alerted_at: datetime | None = None
@@ -130,11 +135,27 @@ class Incident(Struct, kw_only=True):
         return action if action and action.alerted_at == self.alerted_at else None
 
     @property
-    def acknowledgement(self) -> Action | None:
-        """The one that stands."""
-        action = self._latest("acknowledge")
+    def deferral(self) -> Action | None:
+        """The later of an acknowledgement and a snooze, even if the snooze has run out."""
+        action = self._latest(*DEFERRING)
         same = action and (action.alerted_at, action.severity) == (self.alerted_at, self.severity)
         return action if same else None
+
+    def deferral_at(self, now: datetime) -> Action | None:
+        """The one that keeps its reminders off at this time."""
+        action = self.deferral
+        return None if action and action.until and action.until <= now else action
+
+    @property
+    def acknowledgement(self) -> Action | None:
+        """The one that stands."""
+        action = self.deferral
+        return action if action and action.action == "acknowledge" else None
+
+    @property
+    def assignment(self) -> Action | None:
+        """The one that stands."""
+        return self._latest("assign")
 
     @property
     def attribution(self) -> Action | None:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct, field
 
 from detectors.fleet import Site
-from detectors.results import Action, Incident, Severity
+from detectors.results import DEFERRING, Action, Incident, Severity
 from streams.sinks.troubles import Trouble
 
 LEASE = timedelta(hours=24)
@@ -69,14 +69,14 @@ class Alert(Struct, kw_only=True):
         return self.closed_at is None or self.closed_at != self.raised_at
 
     @property
-    def acknowledgement(self) -> Action | None:
-        """The one that stands, while it fires."""
-        return None if self.closed_at else self.incident.acknowledgement
+    def deferral(self) -> Action | None:
+        """Its acknowledgement or its snooze, while it fires."""
+        return None if self.closed_at else self.incident.deferral
 
     @property
-    def was_acknowledged(self) -> bool:
+    def was_deferred(self) -> bool:
         """At any time, so that a silence may have been set."""
-        return any(action.action == "acknowledge" for action in self.incident.actions)
+        return any(action.action in DEFERRING for action in self.incident.actions)
 
     def reached(self, destination: str) -> frozenset[str]:
         """Those of a destination's recipients that have the present state, while others lack it."""
@@ -135,7 +135,7 @@ class Destination(Protocol):
         """Tell of a trouble of pvwatch's own, or raise `DeliveryError`."""
 
     async def hush(self, alerts: Sequence[Alert], now: datetime) -> None:
-        """Stop the reminders of those that are acknowledged, and of none of the others."""
+        """Stop the reminders of those that are deferred, and of none of the others."""
 
     async def send(self, alerts: Sequence[Alert], now: datetime, reached: set[str]) -> None:
         """Deliver the alerts as they are at the call, or raise `DeliveryError`."""

@@ -77,9 +77,9 @@ class Alertmanager:
 
     async def _lift(self, ended: list[Alert], now: datetime) -> None:
         """A failure does not hold up the alerts. The dispatcher tries again, and reports it."""
-        if acknowledged := [alert for alert in ended if alert.was_acknowledged]:
+        if deferred := [alert for alert in ended if alert.was_deferred]:
             with suppress(DeliveryError):
-                await self.hush(acknowledged, now)
+                await self.hush(deferred, now)
 
     async def _late_ends(self, alerts: list[Alert]) -> dict[str, dict[str, datetime]]:
         """By incident. There are none behind a proxy that lets only alerts through."""

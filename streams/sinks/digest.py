@@ -102,8 +102,9 @@ def _open(job: Job) -> str:
     parts += [f"{cost} a day"] if (cost := _worth(job.wh_per_day, job)) else []
     parts += [f"{cost} so far"] if (cost := _worth(job.lost_wh, job)) else []
     parts += [f"judged by {by}"] if (by := judged_by([incident.reference or ""])) else []
-    said = incident.acknowledgement
-    return f"{', '.join(parts)}. {_one_line(deed(said)) if said else 'Nobody has answered.'}"
+    said = [each for each in (incident.assignment, incident.deferral) if each]
+    answers = _one_line(" ".join(map(deed, said))) if said else "Nobody has answered."
+    return f"{', '.join(parts)}. {answers}"
 
 
 def _fixed(job: Job) -> str:

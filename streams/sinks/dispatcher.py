@@ -151,9 +151,9 @@ class Dispatcher:
         alerts = [
             alert
             for alert in self._tracker.alerts.values()
-            if alert.was_acknowledged and alert.told.get(name) == alert.state
+            if alert.was_deferred and alert.told.get(name) == alert.state
         ]
-        state = {alert.incident.id: alert.acknowledgement for alert in alerts}
+        state = {alert.incident.id: alert.deferral for alert in alerts}
         before, at = self._hushed.get(name, ({}, now))
         if state == before and abs(now - at) < RESEND:
             return

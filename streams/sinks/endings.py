@@ -45,7 +45,7 @@ class Timing(NamedTuple):
 
 def may_be_muted(alert: Alert) -> bool:
     """By our silence, or because its graver severity inhibits its milder one."""
-    return alert.was_acknowledged or len(alert.severities) > 1
+    return alert.was_deferred or len(alert.severities) > 1
 
 
 def late_ends(

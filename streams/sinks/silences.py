@@ -1,4 +1,4 @@
-"""Which of Alertmanager's silences an acknowledgement calls for. They are what stops reminders."""
+"""Which of Alertmanager's silences an acknowledgement or a snooze calls for, to stop reminders."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -6,7 +6,9 @@ from typing import Any, Final
 
 from msgspec import Struct
 
+from detectors.results import Action
 from streams.sinks.alert import Alert
+from streams.sinks.wording import done
 
 _AUTHOR: Final = "pvwatch"
 _LASTS: Final = timedelta(days=365)  # it is lifted when its alert ends
@@ -21,6 +23,7 @@ class Silence(Struct, rename="camel"):
     status: dict[str, str]
     starts_at: datetime
     ends_at: datetime
+    comment: str = ""
 
     @property
     def is_lifted(self) -> bool:
@@ -29,6 +32,10 @@ class Silence(Struct, rename="camel"):
     def is_of(self, alert: Alert) -> bool:
         """Whether pvwatch has set it, for this alert."""
         return self.created_by == _AUTHOR and self.value("incident") == alert.incident.id
+
+    def lasts_as(self, said: Action) -> bool:
+        """Whether it ends with this snooze, or is an acknowledgement's too."""
+        return self.ends_at == said.until if said.until else self.comment.startswith(done(said))
 
     def value(self, label: str) -> object:
         return next((m.get("value") for m in self.matchers if m.get("name") == label), None)
@@ -42,10 +49,10 @@ def changes(
     add: list[dict[str, object]] = []
     lift: list[str] = []
     for alert in alerts:
-        id, said = alert.incident.id, alert.acknowledgement
+        id, said = alert.incident.id, alert.deferral and alert.incident.deferral_at(now)
         severities = "|".join(alert.severities)  # one that rises further is told
         own = [silence for silence in standing if silence.is_of(alert)]
-        right = [silence for silence in own if said and silence.value("severity") == severities]
+        right = [s for s in own if said and s.lasts_as(said) and s.value("severity") == severities]
         lift += [silence.id for silence in own if silence not in right]
         if said and not right:
             add.append(
@@ -55,9 +62,9 @@ def changes(
                         {"name": "severity", "value": severities, "isRegex": True},
                     ],
                     "startsAt": said.at.isoformat(),
-                    "endsAt": (now + _LASTS).isoformat(),
+                    "endsAt": (said.until or now + _LASTS).isoformat(),
                     "createdBy": _AUTHOR,
-                    "comment": f"Acknowledged by {said.by}. {said.text}".strip(),
+                    "comment": f"{done(said)} by {said.by}. {said.text}".strip(),
                 }
             )
     return add, lift

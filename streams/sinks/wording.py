@@ -8,17 +8,19 @@ from zoneinfo import ZoneInfo
 
 from detectors.kinds import CONDITIONS, in_a_sentence, name_of
 from detectors.results import Action, Incident, Judging, MakerError, Verb
-from streams.formats import duration, plural
+from streams.formats import duration, near_day, plural
 from streams.sinks.alert import FRESH, Alert
 from streams.sinks.troubles import Trouble
 
-DEEDS: dict[Verb, str] = {
+_DEEDS: dict[Verb, str] = {
     "acknowledge": "Acknowledged",
     "note": "Noted",
     "dismiss": "Dismissed",
     "accept": "Accepted",
     "attribute": "Attributed",
     "undo": "Taken back",
+    "assign": "Assigned",
+    "snooze": "Snoozed",
 }
 _SIDES = {"internal": "the plant itself", "external": "an outside cause"}
 _SOURCES = {"neighbours": "its neighbours", "weather": "a weather service"}
@@ -54,7 +56,7 @@ def annotations(alert: Alert, base_url: str) -> dict[str, str]:
         lines.append(f"If nobody acts, it costs about {stake} a day.")
     if incident.likely_cause:
         lines.append(f"Likely cause: {incident.likely_cause.rstrip('.')}.")
-    if said := incident.closure or alert.acknowledgement:
+    if said := incident.closure or alert.deferral:
         lines.insert(0, deed(said))
     base_url = base_url.rstrip("/")
     units = {"units": " ".join(incident.units)} if incident.units else {}
@@ -92,10 +94,18 @@ def sources(judging: Judging) -> str:
     return " and ".join(named + [_SOURCES["weather"]] * judging.weather)
 
 
+def done(action: Action) -> str:
+    """What was done, as in "Assigned to Kim"."""
+    verb = _DEEDS[action.action]
+    if until := action.until:
+        return f"{verb} until {near_day(until)} {until:%H:%M}"
+    to = cause_name(action.cause) if action.cause else action.to
+    return f"{verb} to {to}" if to else verb
+
+
 def deed(action: Action) -> str:
     """Who did what, with their words."""
-    done = DEEDS[action.action] + (f" to {cause_name(action.cause)}" if action.cause else "")
-    return f"{done} by {action.by}" + (f": {action.text}" if action.text else ".")
+    return f"{done(action)} by {action.by}" + (f": {action.text}" if action.text else ".")
 
 
 def cause_name(cause: str) -> str:

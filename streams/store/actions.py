@@ -2,8 +2,9 @@
 
 import time
 import unicodedata
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Final, NamedTuple, get_args
+from zoneinfo import ZoneInfo
 
 import msgspec
 import sqlalchemy as sa
@@ -13,7 +14,7 @@ from detectors.results import CAUSES, CLOSING, SIDES, Action, Incident, Verb
 from streams.errors import InputError
 from streams.store import books, schema
 from streams.store.database import take_turn
-from streams.store.reads import Reads, closed, one_of, safe_text
+from streams.store.reads import Reads, as_json, closed, one_of, safe_text
 
 MAX_NAME: Final = 100  # characters
 MAX_TEXT: Final = 2000
@@ -21,7 +22,12 @@ MAX_BYTES: Final = 64_000  # of a request's body
 MAX_ACTIONS: Final = 100  # on one incident, which must still fit into a Kafka message
 MAX_NOTES: Final = 80  # so that room is left to close it
 RATE_DAYS: Final = 90
+LONGEST_SNOOZE: Final = timedelta(days=365)  # a loss that stays longer is one to accept
 
+FIELDS: Final = {"cause": "attribute", "undoes": "undo", "to": "assign", "until": "snooze"}
+"""The fields of a request that belong to one action."""
+
+_CREWS_ACTIONS: Final = 500  # some weeks of a large fleet
 _LOCK: Final = int.from_bytes(b"actions")
 
 
@@ -48,7 +54,8 @@ class TooLong(Refused):
 class Malformed(Refused):
     def __init__(self, cause: Exception) -> None:
         verbs = ", ".join(get_args(Verb))
-        super().__init__(f"{cause}. It takes an `action` ({verbs}), `by`, `text` and `cause`")
+        fields = "`by`, `text`, and for some a `cause`, `to` or `until`"
+        super().__init__(f"{cause}. It takes an `action` ({verbs}), {fields}")
 
 
 class Overtaken(Refused):
@@ -72,6 +79,11 @@ class Request(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     ] = None
     undoes: Annotated[
         int | None, msgspec.Meta(description="For `undo`: an action's id; else the latest.")
+    ] = None
+    to: Annotated[str | None, msgspec.Meta(description="For `assign`: who is to see to it.")] = None
+    until: Annotated[
+        str | None,
+        msgspec.Meta(description="For `snooze`: a date or a time, local unless it has an offset."),
     ] = None
 
 
@@ -106,15 +118,16 @@ def act(store: Reads, incident_id: str, request: Request, seen: int | None = Non
         )
         if (incident := next(iter(list(found)), None)) is None:
             raise UnknownIncident
+        until = _until(request.until, _zone(connection, incident.site)) if request.until else None
         unseen = [each for each in incident.actions if seen is not None and each.id > seen]
-        if any(_repeats(request, each) for each in unseen if not each.undone):
+        if any(_repeats(request, until, each) for each in unseen if not each.undone):
             return incident
         answers = [a for a in unseen if a.action != "note" and a.by != (request.by or "").strip()]
         if answers and request.action != "note":
             raise Overtaken(answers[-1])
         # Ids follow the clock, so that they rise even when a checkpoint meets a new store.
         latest = connection.scalar(sa.select(sa.func.max(table.c.id))) or 0
-        action = _checked(request, incident, max(latest + 1, int(time.time() * 1000)))
+        action = _checked(request, until, incident, max(latest + 1, int(time.time() * 1000)))
         alerted_at = action.alerted_at and int(action.alerted_at.timestamp())
         connection.execute(
             table.insert().values(
@@ -142,6 +155,15 @@ def causes_for(incident: Incident) -> tuple[str, ...]:
     if incident.kind in CAUSES:
         return SIDES + CAUSES
     return SIDES if incident.kind == "data_gap" else ()
+
+
+def crew(store: Reads) -> list[str]:
+    """Those who have lately answered an incident, or been given one."""
+    table = schema.actions.c
+    query = sa.select(table.action).order_by(table.id.desc()).limit(_CREWS_ACTIONS)
+    with store.connect() as connection:
+        latest = [msgspec.json.decode(text, type=Action) for text in connection.scalars(query)]
+    return sorted({name for action in latest for name in (action.by, action.to) if name})
 
 
 def latest_id(store: Reads) -> int:
@@ -178,14 +200,38 @@ def rate(store: Reads) -> Rate:
         return Rate(announced, connection.scalar(count.where(closed("dismiss"))) or 0)
 
 
-def _repeats(request: Request, action: Action) -> bool:
-    text = (request.text or "").replace("\r\n", "\n").strip()
-    asked = request.action, (request.by or "").strip(), text, request.cause or None, request.undoes
-    return asked == (action.action, action.by, action.text, action.cause, action.undoes)
+def _zone(connection: sa.Connection, site: str) -> ZoneInfo:
+    sites = schema.sites.c
+    query = sa.select(as_json(sites.definition)["timezone"].as_string()).where(sites.site == site)
+    return ZoneInfo(connection.scalar(query) or "UTC")
 
 
-def _checked(request: Request, incident: Incident, id: int) -> Action:
+def _until(text: str, zone: ZoneInfo) -> datetime:
+    """When a snooze ends. A date stands for the beginning of that day."""
+    now = datetime.now(zone)
+    try:
+        until = datetime.fromisoformat(text.strip()).replace(microsecond=0)
+    except ValueError:
+        like = (now + timedelta(days=7)).date()
+        raise Refused(f"`until` must look like {like} or {like}T07:00") from None
+    until = until if until.tzinfo else until.replace(tzinfo=zone)
+    if not now < until <= now + LONGEST_SNOOZE:
+        raise Refused(f"`until` must lie within the next {LONGEST_SNOOZE.days} days")
+    # With a fixed offset, it stays equal to itself in the hour that autumn has twice.
+    return datetime.fromisoformat(until.astimezone(zone).isoformat())
+
+
+def _repeats(request: Request, until: datetime | None, action: Action) -> bool:
+    texts = (request.by, request.text, request.cause, request.to)
+    typed = [(text or "").replace("\r\n", "\n").strip() for text in texts]
+    alike = typed == [action.by, action.text, action.cause or "", action.to or ""]
+    asked = request.action, request.undoes, until
+    return alike and asked == (action.action, action.undoes, action.until)
+
+
+def _checked(request: Request, until: datetime | None, incident: Incident, id: int) -> Action:
     verb, cause = request.action, request.cause or None
+    to = _plain("to", request.to or "", MAX_NAME, "") or None
     by = _plain("by", request.by or "", MAX_NAME, "")
     text = _plain("text", (request.text or "").replace("\r\n", "\n"), MAX_TEXT, "\n\t")
     if not by:
@@ -197,10 +243,15 @@ def _checked(request: Request, incident: Incident, id: int) -> Action:
         raise Refused(wanted if causes else "this kind of incident has no loss to attribute")
     if (said := incident.closure) and said.action == verb:
         raise Refused(f"it has been {CLOSING[verb]} already, by {said.by}")
-    if cause and verb != "attribute":
-        raise Refused("only `attribute` takes a `cause`")
-    if request.undoes is not None and verb != "undo":
-        raise Refused("only `undo` takes `undoes`")
+    if verb == "assign" and not to:
+        raise Refused("`assign` needs `to`: say who is to see to it")
+    if verb == "snooze" and not until:
+        raise Refused("`snooze` needs `until`")
+    if verb == "snooze" and not incident.is_firing:
+        raise Refused("only an open alert can be snoozed")
+    for field, own in FIELDS.items():
+        if verb != own and getattr(request, field) not in (None, ""):
+            raise Refused(f"only `{own}` takes `{field}`")
     if len(incident.actions) >= (most := MAX_NOTES if verb == "note" else MAX_ACTIONS):
         raise Refused(f"an incident takes no `{verb}` once its log has {most} entries")
     return Action(
@@ -211,6 +262,8 @@ def _checked(request: Request, incident: Incident, id: int) -> Action:
         text=text,
         cause=cause,
         undoes=_to_undo(incident, request.undoes) if verb == "undo" else None,
+        to=to,
+        until=until,
         alerted_at=incident.alerted_at,
         severity=incident.severity,
     )

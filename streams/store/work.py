@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any, Final, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -15,7 +15,7 @@ from detectors.results import CLOSING, Incident
 from streams.store import schema
 from streams.store.reads import Reads, as_json, closed, matches, one_of, safe_text
 
-State = Literal["open", "new", "acknowledged", "held", "closed", "ended", "unannounced"]
+State = Literal["open", "new", "acknowledged", "snoozed", "held", "closed", "ended", "unannounced"]
 
 OVER: Final = ("ended", "unannounced")  # the states of what has ended, with an alert and without
 
@@ -25,6 +25,7 @@ _LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _DAY: Final = timedelta(days=1)
 _SECOND: Final = timedelta(seconds=1)
 _EPOCH: Final = date(1970, 1, 1)
+_ANSWERS: Final = ("new", "acknowledged", "snoozed")  # the most pressing first
 _LOUDNESS: Final = {"critical": 0, "warning": 1, "info": 2}
 
 
@@ -89,11 +90,31 @@ def ended(
     return [job for job in found if first <= job.latest_day <= last]
 
 
+def assigned(store: Reads, to: str, **filters: str) -> list[Job]:
+    """What is someone's to see to, with an alert or without. Capitals in the name do not count."""
+    table, action = schema.incidents.c, schema.actions.c
+    given = sa.exists().where(action.incident == table.id, action.verb == "assign")
+    query = sa.select(table.incident).where(table.ended_at.is_(None), given, ~closed(*CLOSING))
+    theirs = [
+        incident
+        for incident in store.read_incidents(query.where(*_filters(**filters)))
+        if (said := incident.assignment) and (said.to or "").casefold() == to.casefold()
+    ]
+    return ranked(priced(store, theirs))
+
+
 def among(listed: list[Job], state: State) -> list[Job]:
-    """The part of the open jobs that is "new" or "acknowledged"; in any other state, all."""
-    if state not in ("new", "acknowledged"):
+    """The part of the open jobs that is "new", "acknowledged" or "snoozed"; otherwise all."""
+    if state not in _ANSWERS:
         return listed
-    return [job for job in listed if (job.incident.acknowledgement is None) == (state == "new")]
+    now = datetime.now(UTC)
+    return [job for job in listed if answer(job.incident, now) == state]
+
+
+def answer(incident: Incident, now: datetime) -> State:
+    """Whether an alert is "new", "acknowledged" or "snoozed". A snooze runs out by itself."""
+    said = incident.deferral_at(now)
+    return "new" if said is None else "snoozed" if said.until else "acknowledged"
 
 
 def priced(store: Reads, incidents: list[Incident]) -> list[Job]:
@@ -137,12 +158,12 @@ def owners(store: Reads, names: set[str]) -> dict[str, Owner]:
 
 def ranked(listed: list[Job]) -> list[Job]:
     """The unanswered first, and among those the dearest."""
-    by_money = one_currency(listed) is not None
+    by_money, now = one_currency(listed) is not None, datetime.now(UTC)
 
     def rank(job: Job) -> tuple[Any, ...]:
         cost = job.wh_per_day * ((job.price or 0.0) if by_money else 1.0)
         incident = job.incident
-        answered = incident.acknowledgement is not None
+        answered = _ANSWERS.index(answer(incident, now))
         return answered, -cost, _LOUDNESS[incident.severity], -incident.started_at.timestamp()
 
     return sorted(listed, key=rank)

@@ -3,7 +3,7 @@
 import asyncio
 import email
 import email.policy
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 from msgspec.structs import replace
@@ -82,6 +82,24 @@ async def test_acknowledging_stops_reminders_until_it_is_taken_back_or_gets_wors
     assert told_while_another_is_reminded_of(webhook) == set()
     await worker.find(ended(grave), clock)
     assert silences(nagging) == []
+
+
+async def test_a_snoozes_silence_ends_with_it_unless_it_is_acknowledged(store, nagging):
+    worker = Worker(store, [nagging.url])
+    incident, start = outage(worker.now), worker.now
+
+    async def ends(verb, hours=None):
+        nonlocal incident
+        incident = after(incident, verb, until=hours and start + timedelta(hours=hours))
+        await worker.find(incident)
+        found = (datetime.fromisoformat(silence["endsAt"]) for silence in silences(nagging))
+        return [(end - start) / timedelta(hours=1) for end in found]
+
+    assert await ends("snooze", 2) == [2]
+    assert await ends("note") == [2]
+    assert await ends("snooze", 1) == [1]
+    assert await ends("acknowledge") == [365 * 24]
+    assert await ends("snooze", -1) == []  # as after a restart, when it has run out
 
 
 async def test_a_server_that_takes_no_silences_still_gets_its_alerts(store, webhook):

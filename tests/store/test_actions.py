@@ -2,6 +2,7 @@
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from msgspec.structs import replace
@@ -89,6 +90,12 @@ def test_what_is_announced_anew_or_louder_needs_a_new_answer(store):
         ("attribute", {"cause": "goblins"}, "one of internal, external, zero_efficiency"),
         ("dismiss", {"cause": "snow"}, "only `attribute`"),
         ("note", {"text": "x", "undoes": 1}, "only `undo`"),
+        ("assign", {"to": " "}, "needs `to`"),
+        ("note", {"text": "x", "to": "Lee"}, "only `assign`"),
+        ("snooze", {}, "needs `until`"),
+        ("snooze", {"until": "Monday"}, "must look like"),
+        ("snooze", {"until": "0001-01-01T00:00+14:00"}, "within the next 365 days"),
+        ("snooze", {"until": "9999-12-31"}, "within the next 365 days"),
         ("undo", {}, "no action to take back"),
     ],
 )
@@ -96,6 +103,21 @@ def test_a_refused_action_says_why_and_changes_nothing(store, verb, fields, reas
     with pytest.raises(Refused, match=reason):
         do(store, verb, **fields)
     assert actions.heads(store) == []
+
+
+def test_a_snooze_ends_at_the_sites_midnight_or_when_the_alert_gets_louder(store):
+    put(store, incident("b", severity="warning", lost_wh=1e6))
+    day = datetime.now(UTC).date() + timedelta(3)
+    snoozed = do(store, "snooze", "b", until=str(day))
+    assert (ids(store), ids(store, "new"), ids(store, "snoozed")) == (["a", "b"], ["a"], ["b"])
+    end = datetime.fromisoformat(f"{day}T00:00+09:00")
+    assert store.incident("b").actions[0].until.isoformat() == end.isoformat()
+    assert [work.answer(snoozed, end - timedelta(seconds=s)) for s in (1, 0)] == ["snoozed", "new"]
+    put(store, incident("b", severity="critical", lost_wh=1e6))
+    assert ids(store, "new") == ["b", "a"]
+    do(store, "dismiss")
+    with pytest.raises(Refused, match="only an open alert"):
+        do(store, "snooze", until=str(day))
 
 
 def test_of_many_who_take_one_action_back_at_once_one_succeeds(store):

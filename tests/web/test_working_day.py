@@ -3,9 +3,11 @@
 import csv
 import io
 import re
+from datetime import UTC, datetime, timedelta
 from html import unescape
 from urllib.error import HTTPError
 from urllib.parse import quote, urlencode, urljoin
+from urllib.request import Request as Get
 from urllib.request import urlopen
 
 import numpy as np
@@ -95,6 +97,29 @@ def test_a_double_tap_counts_once_and_nobody_overrules_what_they_have_not_read(u
     submit(action="accept", by="Lee", seen=re.search(r'"seen" value="(\d+)', page)[1])
     log = [action.action for action in store.incident("outage").actions]
     assert log == ["note", "dismiss", "note", "accept"]
+
+
+def test_what_is_assigned_is_that_persons_until_it_is_passed_on_or_closed(url, store):
+    def submit(id, **form):
+        unused = {"to": "Nobody", "until": "", "cause": "", "by": "Kim", "seen": 0}
+        urlopen(f"{url}/incidents/{id}", urlencode(unused | form).encode()).close()
+
+    def theirs(name):
+        return listed(Get(f"{url}/?state=mine", headers={"Cookie": f"pvwatch_name={name}"}))
+
+    store.write([Update("roof", Output(incidents=[incident("held", alerted_at=None)]))])
+    for id in "outage", "held", "shade":
+        submit(id, action="assign", to="Lee ")
+    submit("shade", action="assign", to=HOSTILE[:60])
+    for _ in range(2):
+        submit("outage", action="snooze", until=datetime.now(UTC).date() + timedelta(2))
+    assert [action.action for action in store.incident("outage").actions] == ["assign", "snooze"]
+    assert (theirs("lee"), theirs("Kim")) == (["held", "outage"], [])
+    assert "Assigned to Lee by Kim." in text(f"{url}/incidents/outage")
+    assert "<img src=x" not in html(f"{url}/incidents/shade") + html(url)
+    assert listed(f"{url}/?state=snoozed") == ["outage"]
+    submit("outage", action="dismiss")
+    assert theirs("Lee") == ["held"]
 
 
 def test_an_ended_incident_shows_before_and_after_and_its_forerunner(plant, serve):

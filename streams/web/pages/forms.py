@@ -10,7 +10,18 @@ from aiohttp import web
 from streams.store import Store, actions
 
 _NAME_COOKIE = "pvwatch_name"  # only fills the form in; it proves nothing
-_NAMES = {"by": "your name", "text": "the text", "undo": "taking back"}
+_NAMES = {
+    "by": "your name",
+    "text": "the text",
+    "undo": "taking back",
+    "to": "the name to assign it to",
+    "until": "the end of the snooze",
+}
+_NEEDED = {
+    "cause": "choose a cause to attribute it to",
+    "to": "say whom to assign it to",
+    "until": "choose the day on which the snooze ends",
+}
 _YEAR_S = 365 * 86_400
 
 
@@ -27,14 +38,13 @@ async def read(request: web.Request) -> dict[str, str]:
 
 async def act(request: web.Request, store: Store, form: dict[str, str], name: str) -> web.Response:
     """Take the action, and lead back to the page. Raises `Refused` or `StoreError`."""
-    # All its buttons share the one form, so the cause comes with each.
-    fields = {key: value for key, value in form.items() if key not in ("cause", "seen")}
-    if form.get("action") == "attribute":
-        fields["cause"] = form.get("cause", "")
-        if not fields["cause"]:
-            raise actions.Refused("choose a cause to attribute it to")
-    if "undoes" in form:
-        fields["action"] = "undo"
+    verb = "undo" if "undoes" in form else form.get("action", "")
+    # All its buttons share the one form, so the fields of the others come with each.
+    fields = {key: value for key, value in form.items() if actions.FIELDS.get(key, verb) == verb}
+    fields = {key: value for key, value in fields.items() if key != "seen"} | {"action": verb}
+    for field, missing in _NEEDED.items():
+        if actions.FIELDS[field] == verb and not fields.get(field, "").strip():
+            raise actions.Refused(missing)
     try:
         asked = msgspec.convert(fields, actions.Request, strict=False)
         seen = msgspec.convert(form.get("seen"), int | None, strict=False)

@@ -22,7 +22,7 @@ def incidents(name: str, jobs: Iterable[Job]) -> Download:
     header = (
         "id", "site", "units", "kind", "severity", "state", "started_at", "ended_at", "episodes",
         "lost_wh", "lost_wh_per_day", "price_per_kwh", "currency", "summary", "likely_cause",
-        "last_action", "by", "text",
+        "last_action", "by", "text", "assigned_to",
     )  # fmt: skip
 
     def row(incident: Incident, job: Job) -> Sequence[object]:
@@ -34,13 +34,14 @@ def incidents(name: str, jobs: Iterable[Job]) -> Download:
             *(incident.episodes, job.lost_wh, None if incident.ended_at else job.wh_per_day),
             *(job.price, job.owner.currency, incident.summary, incident.likely_cause),
             *((last[0].action, last[0].by, last[0].text) if last else ("", "", "")),
+            incident.assignment and incident.assignment.to,
         )
 
     return _sheet(name, header, (row(job.incident, job) for job in jobs))
 
 
 def log(incident: Incident) -> Download:
-    header = ("id", "at", "action", "by", "cause", "text", "undoes", "undone")
+    header = ("id", "at", "action", "by", "cause", "text", "undoes", "undone", "to", "until")
     return _fields("log", header, incident.actions)
 
 

@@ -1,15 +1,15 @@
 """What the pages say about an incident and a site."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Final
 
 from detectors.fleet import Site
 from detectors.kinds import CONDITIONS, name_of
-from detectors.results import CLOSING, Incident, Judging, Reference, Verb
+from detectors.results import CLOSING, Incident, Judging, Reference
 from streams.formats import local, number, percent, plural, quantity
-from streams.sinks.wording import DEEDS, cause_name, deed, place, quoted, sources
-from streams.store.work import Owner, is_summary
+from streams.sinks.wording import cause_name, deed, done, place, quoted, sources
+from streams.store.work import Owner, answer, is_summary
 
 _REASONS: Final = {
     "maintenance": "It falls in a maintenance window.",
@@ -95,7 +95,7 @@ def standing(incident: Incident) -> str:
     if incident.ended_at:
         return "ended"
     if incident.alerted_at:
-        return "acknowledged" if incident.acknowledgement else "new"
+        return answer(incident, datetime.now(UTC))
     if incident.kind in CONDITIONS:
         return "no alert"
     return "held back" if incident.suppressed_by else "unannounced"
@@ -140,10 +140,6 @@ def measured(evidence: dict[str, float]) -> list[tuple[str, str]]:
         elif name:
             named.append((name, f"{figure(value)}\N{NO-BREAK SPACE}{unit}".strip()))
     return named
-
-
-def done(verb: Verb) -> str:
-    return DEEDS[verb]
 
 
 def is_simulated(site: Site | Owner) -> bool:

@@ -15,11 +15,13 @@ from streams.web.pages.words import is_behind
 _MONTH: Final = timedelta(days=30)
 _MOST_BREAKS: Final = 10
 _MOST_LABELS: Final = 100  # that are offered; any can be typed
-_FIRING: Final[tuple[State, ...]] = ("open", "new", "acknowledged")
-_TABS: Final[dict[State, str]] = {
+_FIRING: Final[tuple[State, ...]] = ("open", "new", "acknowledged", "snoozed")
+_TABS: Final = {
     "open": "Open",
+    "mine": "Mine",
     "new": "Unanswered",
     "acknowledged": "Acknowledged",
+    "snoozed": "Snoozed",
     "held": "Held back",
     "closed": "Dismissed or accepted",
     "ended": "Ended",
@@ -29,7 +31,8 @@ _TABS: Final[dict[State, str]] = {
 
 def fleet(visit: Visit) -> Context | Download:
     store, search = visit.store, visit.given("q")
-    state = cast(State, visit.choice("state", _TABS) or "open")
+    chosen, me = visit.choice("state", _TABS) or "open", visit.user or visit.form.get("by", "")
+    state = cast(State, chosen)
     kind, label = visit.choice("kind", get_args(Kind)), visit.given("label")
     if label and "=" not in label:
         raise Refusal(400, f"“label” must look like team=north, not “{label}”.")
@@ -38,7 +41,10 @@ def fleet(visit: Visit) -> Context | Download:
     if table == "sites":
         return sheets.sites(store.overview(limit=store.totals().sites, search=search))
     firing = work.jobs(store, "open", **filters)
-    if state in work.OVER:
+    mine = work.assigned(store, me, **filters) if me else []
+    if chosen == "mine":
+        jobs = mine
+    elif state in work.OVER:
         jobs = work.ended(store, state, visit.day("from"), visit.day("to"), **filters)
     else:
         jobs = work.among(firing, state) if state in _FIRING else work.jobs(store, state, **filters)
@@ -49,9 +55,12 @@ def fleet(visit: Visit) -> Context | Download:
         "sites", 50, lambda offset, limit: store.overview(offset=offset, limit=limit, search=search)
     )
     sites = work.owners(store, {row.site for row in rows.items})
-    counts = {tab: len(work.among(firing, tab)) for tab in _FIRING}
+    counts: dict[str, int] = {tab: len(work.among(firing, tab)) for tab in _FIRING}
+    counts["mine"] = len(mine)
     counts |= {tab: work.count(store, tab, **filters) for tab in ("held", "closed")}
+    unused = {tab for tab in ("mine", "snoozed") if not counts[tab] and tab != chosen}
     return {
+        "me": me,
         "search": search,
         "state": state,
         "over": state in work.OVER,
@@ -59,7 +68,7 @@ def fleet(visit: Visit) -> Context | Download:
         "filters": filters,
         "kinds": get_args(Kind),
         "labels": _labels(jobs),
-        "tabs": [(tab, name, counts.get(tab)) for tab, name in _TABS.items()],
+        "tabs": [(tab, name, counts.get(tab)) for tab, name in _TABS.items() if tab not in unused],
         "jobs": visit.paged("alerts", 15, jobs),
         "stake": _stake(firing),
         "loudest": next(

@@ -92,6 +92,7 @@ def incident(visit: Visit) -> Context | Download:
         "earlier_count": len(earlier),
         "checks": runbook.entry(incident.kind),
         "causes": actions.causes_for(incident),
+        "crew": actions.crew(store) if visit.may_act else [],
         "most_text": actions.MAX_TEXT,
         "most_name": actions.MAX_NAME,
     }

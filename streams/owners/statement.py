@@ -144,14 +144,16 @@ def _notable(parts: Iterable[Part]) -> Iterator[tuple[Site, str, float]]:
 
 def _event(store: Store, site: Site, cause: str, first: date, last: date) -> Event:
     by_day = periods.over_time(store, [site], first, last, "day")
-    lost = {day: wh for day, each in by_day.items() if (wh := each.lost_wh.get(cause, 0.0))}
-    costs = [wh / 1000 * price for day, wh in lost.items() if (price := site.price_on(day))]
+    lost = {day: wh for day, each in by_day.items() if (wh := each.lost_wh.get(cause, 0.0)) > 0}
+    cost = defaultdict[str, float](float)
+    for day, wh in lost.items():
+        for currency, amount in by_day[day].cost.items():
+            cost[currency] += amount * wh / by_day[day].lost_total_wh
     lasting = cause not in _NO_FAULTS and any(
         incident.is_firing and local_date(incident.started_at, site) <= last
         for incident in store.incidents(site.id, kinds=[cause], open=True)
     )
-    cost = {site.currency: sum(costs)} if costs else {}
-    return Event(site, cause, sum(lost.values()), cost, sorted(lost), lasting)
+    return Event(site, cause, sum(lost.values()), dict(cost), sorted(lost), lasting)
 
 
 def _whole_month(store: Store, sites: Sequence[Site], first: date) -> float | None:

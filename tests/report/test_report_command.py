@@ -214,6 +214,7 @@ def test_sites_are_chosen_by_repeated_ids_or_by_owner_and_agree_with_the_portfol
     assert (found["a"]["time_availability"], found["a"]["budget_wh"]) == pytest.approx((0.5, 2e5))
     assert "Time availability 50.0% estimated from the losses" in text(page)
     assert found["a"]["energy_availability"] == pytest.approx(0.5, abs=0.01)
+    assert re.search(r"Budget 200\skWh missed by \d+\skWh", text(page))
     assert "Stops were not timed, so" in text(page)
     assert "no owner 'kimm'; did you mean 'kim'" in report(tmp_path, "--owner", "kimm")[0].output
 

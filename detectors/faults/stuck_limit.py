@@ -100,7 +100,8 @@ class StuckLimit(Detector):
                 restraint.excess = restraint.withheld = restraint.possible = 0.0
             restraint.shut_since = 0
         if restraint.shut_since and view.now - restraint.shut_since >= self.shut_for:
-            findings.confirm(inverter, "shut_off", restraint.shut_since).cause = "shut_off"
+            finding = findings.confirm(inverter, "shut_off", restraint.shut_since)
+            finding.cause, finding.figures = "shut_off", figures(p_limit=reading.limit)
         elif held and (restraint.excess >= self.costs or findings.on(inverter) is not None):
             finding = findings.confirm(inverter, "lasting_limit")
             finding.cause = "lasting_limit"

@@ -8,7 +8,7 @@ import pytest
 from detectors.evaluation.acceptance.responsibility import Word
 from detectors.fleet import Maintenance
 from detectors.incidents import wording
-from detectors.results import Action, Output
+from detectors.results import Action, Output, Reason
 from streams.report.summary import answer
 from streams.store import Store, Update
 from streams.store.actions import Request, act
@@ -140,6 +140,33 @@ def test_an_inverter_held_down_alone_is_no_curtailment(inverters, held, cause, r
     fields = {"unit": "", "kind": "curtailment", "likely_cause": words}
     limit = incident("x", at(1, 10), at(1, 14), lost, **fields)
     assert rulings(plant.found([limit])) == {ruling: pytest.approx(lost)}
+
+
+def test_giving_way_to_high_voltage_is_the_grids_and_excuses_no_trip_meanwhile():
+    plant = Plant(site())
+    noons = plant.during(2, 11, 13) | plant.during(4, 11, 13)
+    held = plant.lose("inv1", noons, "grid_event", 0.4)
+    plant["inv1"]["reasons"][noons] = Reason.CURTAILMENT
+    plant["inv1"]["voltage"][noons] = 250
+    tripped = plant.lose("inv1", plant.during(3), "zero_efficiency")
+    fields = {"kind": "grid_event", "evidence": {"highest_v_ac": 257.0}}
+    high = incident("x", at(2, 11), at(4, 13), held, **fields)
+    assert rulings(plant.found([high, incident("y", at(3, 0), at(4, 0), tripped)])) == {
+        ("grid_event", True, "voltage"): pytest.approx(held),
+        ("zero_efficiency", False, "none"): pytest.approx(tripped),
+    }
+
+
+@pytest.mark.parametrize(
+    ("inverters", "ruling"),
+    [(1, ("curtailment", True, "setpoint")), (2, ("held_down", False, "none"))],
+)
+def test_a_limit_that_stays_at_zero_is_ruled_on_like_any_other(inverters, ruling):
+    plant = Plant(site(inverters), days=3)
+    lost = plant.lose("inv1", plant.during(1), "zero_efficiency")
+    shut = incident("x", at(1, 0), at(2, 0), lost, evidence={"p_limit": 0.0})
+    plant["inv1"]["reasons"][plant.during(1)] = Reason.CURTAILMENT
+    assert rulings(plant.found([shut])) == {ruling: pytest.approx(lost)}
 
 
 def silent_stop(plant):

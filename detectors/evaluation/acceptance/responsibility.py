@@ -11,7 +11,7 @@ from msgspec import Struct
 from detectors.base import mains
 from detectors.base.durations import MINUTE
 from detectors.evaluation.arithmetic import Flags, Floats, latest, only
-from detectors.evaluation.period.history import History, span
+from detectors.evaluation.period.history import History, is_overvoltage, is_setpoint, span
 from detectors.incidents import wording
 from detectors.results import Incident, Reason
 
@@ -71,7 +71,7 @@ def rule(history: History, down: dict[str, Floats]) -> tuple[dict[str, Floats], 
     grounds = list(_words(history))
     grounds += [
         _Ground(("maintenance",), "planned", always),
-        _Ground(("grid_event",), "voltage", _bad_grid(history)),
+        _Ground(("grid_event",), "voltage", _bad_grid(history) | _gave_way(history)),
         *_limits(history),
         _Ground(tuple(_SIDES), "none", always, external=False),
     ]
@@ -139,6 +139,14 @@ def _bad_grid(history: History) -> Flags:
     return np.asarray(stopped & (since <= _RECONNECTION)[:, None])
 
 
+def _gave_way(history: History) -> Flags:
+    """The records in which an inverter was held back by high voltage, which their means hide."""
+    within = np.zeros_like(history.inverters.coverage, dtype=bool)
+    for incident in filter(is_overvoltage, history.incidents):
+        within |= _touches(history, incident)
+    return np.asarray(within & history.any_input(history.arrays.flagged(Reason.CURTAILMENT)))
+
+
 def _limits(history: History) -> list[_Ground]:
     """A limit is the grid's if it holds several inverters, or is reported for the only one."""
     arrays = history.arrays
@@ -150,7 +158,7 @@ def _limits(history: History) -> list[_Ground]:
     others_free = ((history.inverters.power > 0) & ~lately).any(axis=1)[:, None]
     reported = np.zeros_like(held)
     for incident in history.incidents:
-        if incident.likely_cause in _REPORTED:
+        if incident.likely_cause in _REPORTED or is_setpoint(incident):
             reported |= _touches(history, incident)
     return [
         _Ground(("curtailment",), "setpoint", reported & (shared | ~others_free)),

@@ -12,7 +12,7 @@ from detectors.base.physics import INVERTER_EFFICIENCY
 from detectors.evaluation.acceptance.gaps import Output
 from detectors.evaluation.acceptance.models import Model
 from detectors.evaluation.arithmetic import Flags, Floats, only
-from detectors.evaluation.period.history import History, span
+from detectors.evaluation.period.history import History, is_setpoint, span
 
 _WHOLE: Final = ("zero_efficiency", "grid_event", "curtailment")
 
@@ -43,6 +43,10 @@ def unavailable_power(history: History, model: Model, output: Output) -> dict[st
             hit &= _confirmed_limits(history)
         down[cause] = only(shortfall, hit)
         shortfall = shortfall - down[cause]
+    # A limit that stays at zero is announced as a stop, and may still have been ordered.
+    shut = only(down["zero_efficiency"], _shut_off(history))
+    down["zero_efficiency"] -= shut
+    down["curtailment"] += shut
     serviced = inverters.caused_by("maintenance") & (down["maintenance"] == 0)
     down["maintenance"] += only(shortfall, serviced)
     down["zero_efficiency"] += only(shortfall, output.stopped & ~serviced)
@@ -58,6 +62,14 @@ def _confirmed_limits(history: History) -> Flags:
     for incident in history.incidents:
         if incident.cause == "curtailment":
             flags |= history.between(*span(incident))[:, None]
+    return flags
+
+
+def _shut_off(history: History) -> Flags:
+    flags = np.zeros_like(history.inverters.coverage, dtype=bool)
+    for incident in history.incidents:
+        if incident.cause == "zero_efficiency" and is_setpoint(incident):
+            flags |= history.during(incident, history.inverters)
     return flags
 
 

@@ -372,3 +372,13 @@ def bounds(site: Site, first: date, last: date) -> tuple[int, int]:
     zone = ZoneInfo(site.timezone)
     start, end = (datetime.combine(day, time(), zone) for day in (first, last + timedelta(days=1)))
     return int(start.timestamp()), int(end.timestamp())
+
+
+def is_overvoltage(incident: Incident) -> bool:
+    """Whether inverters gave way to a high grid voltage in it, on and off."""
+    return incident.kind == "grid_event" and "highest_v_ac" in incident.evidence
+
+
+def is_setpoint(incident: Incident) -> bool:
+    """Whether it is about a reported limit that lasted or cost beyond its habit."""
+    return "p_limit" in incident.evidence

@@ -11,7 +11,7 @@ import numpy as np
 from detectors.base.durations import HOUR
 from detectors.evaluation.arithmetic import Flags, divide, latest, only
 from detectors.evaluation.period import absence, coarse_weather
-from detectors.evaluation.period.history import History, span
+from detectors.evaluation.period.history import History, is_overvoltage, span
 from detectors.evaluation.period.overlay import Overlay
 from detectors.evaluation.period.units import OUTAGES, Units
 from detectors.results import CAUSES, Incident, Reason
@@ -100,7 +100,8 @@ def _heed_operators(history: History) -> None:
 
 
 def _of_kind(history: History, *kinds: str) -> list[Incident]:
-    return [incident for incident in history.incidents if incident.kind in kinds]
+    """High voltage is left out, since its incident stays open while the inverters run."""
+    return [each for each in history.incidents if each.kind in kinds and not is_overvoltage(each)]
 
 
 def _silent_stops(history: History) -> Flags:

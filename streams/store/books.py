@@ -33,12 +33,14 @@ _ITS_DAY = sa.and_(
 
 
 def entries(
-    store: Reads, site: str, first: date | None = None, last: date | None = None
+    store: Reads, site: str, first: date | None = None, last: date | None = None, unit: str = ""
 ) -> list[Entry]:
-    """A site's entries from the date `first` to `last`, both included, with their incidents."""
+    """A site's or a unit's entries from `first` to `last`, both included, with their incidents."""
     site, first, last = safe_text(site), first or date.min, last or date.max
     with store.connect() as connection:
-        return _restated(connection, site, _filed(connection, site, first, last))
+        filed = _filed(connection, site, first, last, unit=safe_text(unit))
+        own = [e for e in filed if unit in ("", e[0].unit, e[0].unit.partition(".")[0])]
+        return _restated(connection, site, own)
 
 
 def days(store: Reads, site: str, first: date, last: date) -> list[Day]:
@@ -67,9 +69,8 @@ def costs(
     What belongs to no incident, such as clipping, is under the empty id.
     """
     sums: defaultdict[str, float] = defaultdict(float)
-    for entry in entries(store, site, first, last):
-        if unit in ("", entry.unit, entry.unit.partition(".")[0]):
-            sums[entry.incident] += entry.wh
+    for entry in entries(store, site, first, last, unit):
+        sums[entry.incident] += entry.wh
     return {incident: round(wh, 1) for incident, wh in sums.items() if round(wh, 1) > 0}
 
 
@@ -238,9 +239,9 @@ def as_stored(store: Reads, site: str, day: date) -> list[Entry]:
 
 
 def _filed(
-    connection: sa.Connection, site: str, first: date, last: date, bare: bool = True
+    connection: sa.Connection, site: str, first: date, last: date, bare: bool = True, unit: str = ""
 ) -> list[earlier_losses.Filed]:
-    """With `bare`, also the losses of days that have no entries."""
+    """With `bare`, also the losses of days that have no entries. `unit` only spares reading."""
     entry, episode = _entries.c, _episodes.c
     query = (
         sa.select(entry.date, entry.unit, entry.episode, entry.cause, entry.reason, entry.at)
@@ -249,6 +250,7 @@ def _filed(
         .where(entry.site == site, entry.date.between(first, last))
         .order_by(*_entries.primary_key)
     )
+    query = query.where(entry.unit.startswith(unit, autoescape=True)) if unit else query
     filed = [
         (
             Entry(date=day, unit=unit, episode=label, cause=cause, reason=reason, at=at, wh=wh),

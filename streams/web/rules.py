@@ -32,6 +32,7 @@ RULES: Final = {
     "GET /api/v1/sites": Rule.READ,
     "GET /api/v1/days": Rule.READ,
     "GET /api/v1/totals": Rule.READ,
+    "GET /api/v1/costs": Rule.READ,
     "GET /api/v1/hours": Rule.READ,
     "GET /api/v1/amendments": Rule.READ,
     "GET /api/v1/incidents": Rule.READ,

@@ -7,12 +7,15 @@ from datetime import UTC, date, datetime
 from random import Random
 
 import pytest
-from aiohttp.test_utils import make_mocked_request
+from aiohttp import web
+from aiohttp.test_utils import TestClient, TestServer, make_mocked_request
 from msgspec.structs import replace
 
 from benchmarks import books as identities
 from detectors import Books, SiteMonitor
 from detectors.fleet import Fleet
+from detectors.results import REASONS
+from streams.formats import quantity
 from streams.runtime.backfill.job import backfill
 from streams.runtime.replay import replay
 from streams.runtime.watch import Watch
@@ -22,6 +25,8 @@ from streams.sinks.wording import worth
 from streams.store import Store, actions, books
 from streams.store.renaming import rename
 from streams.web.api.results import Results
+from streams.web.api.totals import Totals
+from streams.web.pages import add_routes
 from tests.runtime.make_fixture import FIXTURES
 
 HOUR, DAY = 3600, 86_400
@@ -112,6 +117,32 @@ def test_a_unit_has_its_share_of_what_a_group_cost(store):
     for unit, share in ("inv2", 1 / 2), ("inv3.a", 1 / 4), ("inv1", 0):
         cost = books.costs(store, SITE.id, unit=unit).get(group.id, 0)
         assert cost == pytest.approx(share * group.lost_wh, rel=0.05)
+
+
+async def test_the_pages_show_a_periods_and_a_units_share_and_the_amendments(store):
+    store.put_sites([replace(SITE, price_per_kwh=0.5)])
+    dead, group = stops(store)[0], stops(store)[-1]
+    add_routes(app := web.Application(), store)
+    app.router.add_get("/costs", Totals(store).costs)
+
+    def shown(incident, wh):
+        own, whole = quantity(wh, "Wh"), quantity(incident.lost_wh, "Wh")
+        return f"<b>{own}</b><small>worth {wh / 2000:.2f}", f"of {whole} in all"
+
+    async with TestClient(TestServer(app), raise_for_status=True) as client:
+        may = await (await client.get(f"/sites/{SITE.id}?date=2026-05")).text()
+        for part in shown(dead, books.costs(store, SITE.id, last=MAY_31)[dead.id]):
+            assert part in may
+        assert REASONS["counter"] in may
+        assert group.id not in may
+        share = books.costs(store, SITE.id, unit="inv2")[group.id]
+        for query in "", "?date=2026-06":
+            unit = await (await client.get(f"/sites/{SITE.id}/units/inv2{query}")).text()
+            assert all(part in unit for part in shown(group, share))
+            assert dead.id not in unit
+        asked = {"site": SITE.id, "from": "2026-06-01", "to": "2026-06-30", "unit": "inv2"}
+        costs = await (await client.get("/costs", params=asked)).json()
+    assert costs[0] == {"incident": group.id, "lost_wh": share, "cost": pytest.approx(share / 2000)}
 
 
 def test_the_digest_and_the_counters_of_the_metrics_show_the_ledger(store):

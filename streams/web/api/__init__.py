@@ -34,6 +34,7 @@ def add_routes(
         (app.router.add_get, "/api/v1/sites", results.sites),
         (app.router.add_get, "/api/v1/days", results.days),
         (app.router.add_get, "/api/v1/totals", totals.totals),
+        (app.router.add_get, "/api/v1/costs", totals.costs),
         (app.router.add_get, "/api/v1/hours", results.hours),
         (app.router.add_get, "/api/v1/amendments", results.amendments),
         (app.router.add_get, "/api/v1/incidents", results.incidents),

@@ -10,6 +10,7 @@ from aiohttp import web
 from detectors.results import Change, Day, Incident, JudgedHour
 from streams.sources.files.json_lines import Message
 from streams.store import actions
+from streams.store.charges import Charge
 from streams.store.tellings import Telling
 from streams.web.api.asking import MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT
 from streams.web.api.files import FileReceipt
@@ -47,7 +48,7 @@ class Reloaded(TypedDict):
 
 _TYPES: Final = (
     *(Message, Receipt, Refusal, Reloaded, Telling, FileReceipt, actions.Request),
-    *(SiteRow, Day, JudgedHour, Incident, Line),
+    *(SiteRow, Day, JudgedHour, Incident, Line, Charge, Change),
 )
 _REFUSALS: Final = {
     400: "Something is wrong with the request.",
@@ -97,8 +98,10 @@ def _paths() -> Json:
         _query("to", "The last local date, included.", format="date"),
     ]
     days, hours = [site, unit, *period], [site | {"required": True}, *period]
+    dates = [each | {"required": True} for each in period]
+    costs = [site | {"required": True}, *dates, _query("unit", "Only this unit's share.")]
     sums = [
-        *(each | {"required": True} for each in period),
+        *dates,
         _query("site", "This site. It may be repeated."),
         _query("owner", "This owner's sites. It may be repeated."),
         _query("label", "Only the sites with this label, as in team=north. It may be repeated."),
@@ -135,6 +138,7 @@ def _paths() -> Json:
         "/api/v1/sites": _listing("The sites, by id", SiteRow, []),
         "/api/v1/days": _listing("The ledger, by site, date and unit", Day, days, 404),
         "/api/v1/totals": _listing("A period's totals; without `by`, as one line", Line, sums),
+        "/api/v1/costs": _listing("What each incident cost in a period", Charge, costs, 404),
         "/api/v1/hours": _listing("A site's judged hours, oldest first", JudgedHour, hours, 404),
         "/api/v1/amendments": _listing("How a site's days have been amended", Change, hours, 404),
         "/api/v1/incidents": _listing("The incidents, newest first", Incident, [site, state]),

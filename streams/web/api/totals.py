@@ -1,13 +1,16 @@
 """The routes that sum the ledger over a period."""
 
 import asyncio
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Final
 
 from aiohttp import web
 
+from detectors.fleet import Site
 from streams.errors import InputError
 from streams.store import Store, StoreError, periods, portfolio
+from streams.store.charges import Charge, charges
 from streams.web import totals
 from streams.web.access import Denied
 from streams.web.api.asking import MAX_LIMIT, allow, page, period
@@ -24,16 +27,24 @@ class Totals:
 
     async def totals(self, request: web.Request) -> web.Response:
         allow(request, "from", "to", "site", "owner", "label", "unit", "by")
-        first, last = period(request)
-        if first is None or last is None:
-            raise Denied(400, "from and to are both needed, as dates like 2026-06-01")
-        try:
-            lines = await asyncio.to_thread(self._lines, request, first, last)
-        except StoreError:
-            raise
-        except InputError as error:
-            raise Denied(400, str(error)) from None
-        return await page(request, lambda limit, offset: lines[offset : offset + limit])
+        return await _listed(request, self._lines)
+
+    async def costs(self, request: web.Request) -> web.Response:
+        allow(request, "from", "to", "site", "unit")
+        return await _listed(request, self._charges)
+
+    def _charges(self, request: web.Request, first: date, last: date) -> list[Charge]:
+        name, unit = request.query.get("site", ""), request.query.get("unit", "")
+        if not name:
+            raise InputError("site is missing; costs are listed for one site at a time")
+        if (site := Scope(self._store).site(name)) is None:
+            raise Denied(404, f"there is no site {name!r}")
+        self._must_have(site, unit)
+        return charges(self._store, site, first, last, unit)
+
+    def _must_have(self, site: Site, unit: str) -> None:
+        if unit and not Scope(self._store).has_unit(site, unit):
+            raise InputError(f"the site {site.id!r} has no unit {unit!r}")
 
     def _lines(self, request: web.Request, first: date, last: date) -> list[Line]:
         store, by, unit = self._store, request.query.get("by", ""), request.query.get("unit", "")
@@ -43,8 +54,7 @@ class Totals:
             raise InputError("by must be site, owner, unit, day, month, or a label like label:team")
         if (unit or by == "unit") and len(sites) > 1:
             raise InputError("units are summed for one site at a time, so name the site")
-        if unit and not Scope(store).has_unit(sites[0], unit):
-            raise InputError(f"the site {sites[0].id!r} has no unit {unit!r}")
+        self._must_have(sites[0], unit)
         if by in _DAYS_IN:
             most = min(MOST_STEPS // len(sites), MAX_LIMIT)
             if (last - first).days / _DAYS_IN[by] >= most:
@@ -58,3 +68,18 @@ class Totals:
         if not by:
             return [totals.joined(lines)]
         return lines if by == "site" else totals.grouped(sites, lines, by)
+
+
+async def _listed(
+    request: web.Request, summed: Callable[[web.Request, date, date], Sequence[object]]
+) -> web.Response:
+    first, last = period(request)
+    if first is None or last is None:
+        raise Denied(400, "from and to are both needed, as dates like 2026-06-01")
+    try:
+        lines = await asyncio.to_thread(summed, request, first, last)
+    except StoreError:
+        raise
+    except InputError as error:
+        raise Denied(400, str(error)) from None
+    return await page(request, lambda limit, offset: lines[offset : offset + limit])

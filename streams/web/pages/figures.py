@@ -3,7 +3,8 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Final
 
-from streams.formats import DASH, energy, kwh, number, quantity, short_day
+from detectors.results import REASONS
+from streams.formats import DASH, amount, dates, energy, kwh, number, quantity, short_day
 from streams.store.periods import Figures
 from streams.web.pages.calendar import Period
 
@@ -18,6 +19,14 @@ def total(wh: float | None) -> str:
 def signed(wh: float | None) -> str:
     """A difference in kWh."""
     return f"+{kwh(wh)}" if wh and wh >= 50 else kwh(wh)
+
+
+def change(wh: float) -> str:
+    return "+" * (wh > 0) + quantity(wh, "Wh")
+
+
+def why_amended(reason: str) -> str:
+    return REASONS[reason]
 
 
 def amounts(money: Mapping[str, float]) -> str:
@@ -72,5 +81,6 @@ def step_name(key: str) -> str:
 
 _FUNCTIONS: Final[tuple[Callable[..., str], ...]] = (
     *(total, signed, amounts, column, made_note, expected_note, budget_note, step_name),
+    *(amount, dates, change, why_amended),
 )
 FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}

@@ -1,5 +1,5 @@
 // Keeps the page current without moving it, and without disturbing someone who types or selects.
-const PERIOD_MS = 10_000;
+const PERIOD_MS = 10_000, REST = 3;
 
 function edited(field) {
   return field.options
@@ -41,7 +41,7 @@ function renew(old, fresh, forms) {
 }
 
 async function refresh() {
-  const offline = document.getElementById("offline");
+  const offline = document.getElementById("offline"), began = performance.now();
   try {
     if (document.hidden) return;
     const response = await fetch(location.href, { signal: AbortSignal.timeout(3 * PERIOD_MS) });
@@ -55,7 +55,8 @@ async function refresh() {
   } catch {
     offline.hidden = false;
   } finally {
-    setTimeout(refresh, PERIOD_MS);
+    // A page that is slow to make, such as a large site's year, must leave the monitor room.
+    setTimeout(refresh, offline.hidden ? Math.max(PERIOD_MS, REST * (performance.now() - began)) : PERIOD_MS);
   }
 }
 

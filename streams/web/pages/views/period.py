@@ -5,7 +5,9 @@ from datetime import date, timedelta
 from detectors.base.durations import moment
 from detectors.evaluation.period.history import bounds
 from detectors.fleet import Site
+from detectors.results import Incident
 from streams.store import periods
+from streams.store.charges import Charge, charges
 from streams.web import totals
 from streams.web.pages import charts
 from streams.web.pages.calendar import Period
@@ -40,7 +42,20 @@ def course(lines: list[Line], period: Period) -> Context:
 
 
 def events(visit: Visit, site: Site, period: Period, unit: str = "") -> Context:
-    """The period's incidents, the dearest first, and what has been amended in it."""
-    start, end = map(moment, bounds(site, period.first, period.last))
-    found = visit.store.incidents(site.id, start=start, end=end, order="costliest")
-    return {"incidents": visit.paged("past", 10, found), "amendments": None}
+    """The period's incidents, by what they cost the site or the unit in it."""
+    store, (start, end) = visit.store, map(moment, bounds(site, period.first, period.last))
+    charged = {each.incident: each for each in charges(store, site, *period[:2], unit)}
+    if unit:
+        own = store.incidents_on(site.id, [unit])
+        during = [i for i in own if i.started_at < end and (i.ended_at or end) > start]
+    else:
+        during = store.incidents(site.id, start=start, end=end, order="newest")
+    known = {incident.id: incident for incident in during}
+    # An incident is charged until its end is certain, which may be in the next period.
+    ids = [*filter(None, charged), *(id for id in known if id not in charged)]
+
+    def fetch(offset: int, limit: int) -> list[tuple[Incident, Charge]]:
+        found = (known.get(id) or store.incident(id) for id in ids[offset : offset + limit])
+        return [(i, charged.get(i.id) or Charge(i.id, 0.0, None)) for i in found if i]
+
+    return {"incidents": visit.page("past", 10, fetch), "rest": charged.get(None)}

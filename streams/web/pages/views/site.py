@@ -9,6 +9,7 @@ from detectors.fleet import Site
 from detectors.results import Severity, SiteStatus
 from streams.sources.weather.sensor import weather_sensor
 from streams.store import work
+from streams.store.charges import amended
 from streams.web import totals
 from streams.web.pages import charts, sheets
 from streams.web.pages.calendar import Period
@@ -91,6 +92,7 @@ def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
     return {
         **course(steps, period),
         **events(visit, site, period),
+        "amendments": visit.paged("amended", 10, amended(store, site.id, first, last)),
         "totals": whole.totals,
         "power": series and charts.power(series, "AC power"),
         "levels": levels,

@@ -79,8 +79,8 @@ def all_rows(location):
         (found := sa.MetaData()).reflect(connection)
         tables = found.tables.values()
         rows = [(t.name, *row) for t in tables for row in connection.execute(t.select())]
-    # Without the nulls at its end, a row is the same after an upgrade has added columns.
-    return {row[: max(at for at, cell in enumerate(row, 1) if cell is not None)] for row in rows}
+    # Without the nulls and zeros at its end, a row is the same after an upgrade has added columns.
+    return {row[: max(at for at, cell in enumerate(row, 1) if cell)] for row in rows}
 
 
 @pytest.fixture

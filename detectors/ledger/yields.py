@@ -210,6 +210,12 @@ def _add_learned(status: UnitStatus, unit: Unit, view: View) -> None:
     status.baseline = rounded(unit.trend.baseline, 3)
 
 
+def _is_guessed(unit: Unit) -> bool:
+    """Whether only a clear sky stands behind its expected power, which is then not shown."""
+    shown = known(unit.expectation.peers) or known(unit.expectation.predicted)
+    return unit.expectation.power > 0 and not (shown or unit.ignored)
+
+
 def _add_live(status: UnitStatus, row: Row, inverters: list[Inverter]) -> None:
     units = [unit for unit in row.units if known(unit.reading.power) and not unit.ignored]
     given = sum([unit.reading.power for unit in units], 0.0)
@@ -217,17 +223,17 @@ def _add_live(status: UnitStatus, row: Row, inverters: list[Inverter]) -> None:
     status.ppi = rounded(ratio(given, sum([unit.expectation.predicted for unit in units], 0.0)), 4)
     status.relative_yield = rounded(ratio(given, like), 4) if row.name else None
     status.poa_wm2 = rounded(row.units[0].plane.poa, 1) if row.units else None
+    guessed = any(_is_guessed(unit) for unit in row.units)
     if row.level == "mppt":
         unit = row.units[0]
         status.power_w = rounded(unit.reading.measured, 1)
-        status.expected_w = rounded(
-            otherwise(unit.expectation.predicted, unit.expectation.power), 1
-        )
+        due = otherwise(unit.expectation.predicted, unit.expectation.power)
+        status.expected_w = None if guessed else rounded(due, 1)
         status.voltage_v = rounded(unit.reading.voltage, 1)
         status.current_a = rounded(unit.reading.current, 2)
         return
     powers = [i.reading.power for i in inverters if known(i.reading.power)]
     expected = [i.expectation.power * unclipped(i) for i in inverters if known(i.expectation.power)]
     status.power_w = rounded(sum(powers, 0.0), 1) if powers else None
-    status.expected_w = rounded(sum(expected, 0.0), 1) if expected else None
+    status.expected_w = rounded(sum(expected, 0.0), 1) if expected and not guessed else None
     status.voltage_v = rounded(inverters[0].reading.voltage, 1) if row.name else None

@@ -140,8 +140,11 @@ class Reads(Database):
         """The sums over the sites whose id or name contains `search`."""
         sites, overview, incidents = schema.sites, schema.overview, schema.incidents
         names = ("rating_w", "power_w", "expected_w", "energy_today_wh", "lost_today_wh")
+        # A site with nothing to show its light counts as giving what it should.
+        expected = sa.func.coalesce(overview.c.expected_w, overview.c.power_w)
+        columns = (expected if name == "expected_w" else overview.c[name] for name in names)
         ((count, *sums),) = self._rows(
-            sa.select(sa.func.count(), *(sa.func.sum(overview.c[name]) for name in names))
+            sa.select(sa.func.count(), *map(sa.func.sum, columns))
             .select_from(sites.outerjoin(overview, overview.c.site == sites.c.site))
             .where(matches(search))
         )

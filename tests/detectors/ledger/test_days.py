@@ -202,3 +202,9 @@ def test_what_a_counter_gained_in_a_long_silence_is_spread_over_all_of_it(back, 
     holed = Run(site, [r for r in readings if not at(2) < r.time <= at(back)])
     for time in map(at, range(first_booked, back)):
         assert holed.day(time).energy_wh == pytest.approx(whole.day(time).energy_wh, rel=0.1)
+
+
+def test_a_guess_from_a_clear_sky_is_not_shown_as_expected():
+    site = replace(PLAIN, interval=900)
+    alone = Run(site, hour_of(1000, step=900)).monitor.status().units
+    assert [(unit.power_w, unit.expected_w) for unit in alone] == [(1000, None)] * 2

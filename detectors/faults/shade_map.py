@@ -20,6 +20,7 @@ _STRAY_CELLS: Final = 2  # This many shaded cells may be left on the map of a sh
 _BETTER_PART: Final = 0.3  # The best share of a day's energy is taken to be unshaded.
 _WIDEST_MARGIN: Final = 0.3  # Dull light shows the day's level if it is less uncertain than this.
 _NEW: Final = 2.0  # A new obstacle takes this many notable losses at once. The seasons creep.
+_SKYLINE: Final = 30.0  # Rows, roofs and hills mostly stay under this many degrees.
 _LEAST_LEVEL: Final = 0.01  # This keeps a day's level above zero.
 
 
@@ -49,6 +50,11 @@ class SunPath(Stateful):
         cell = self.cells[slot]
         nearby = [cell, cell - 1, cell + 1, cell - _COLUMNS, cell + _COLUMNS]
         return [self.cells.index(near) for near in nearby if near in self.cells]
+
+    def below(self, slot: int) -> int:
+        """The slot of the cell under this one, or -1 if the sun has not been there."""
+        cell = self.cells[slot] - _COLUMNS
+        return self.cells.index(cell) if cell in self.cells else -1
 
     def centre(self, slot: int) -> tuple[float, float]:
         """A cell's azimuth and elevation."""
@@ -158,7 +164,13 @@ class Shadow(Stateful):
         self.dull_actual = self.dull_expected = 0.0
 
     def _was_clear(self, slot: int, path: SunPath) -> bool:
-        """Whether the sun has stood in this cell before, and met no shadow in it or around it."""
+        """Whether the sun has stood in this cell before, and met no shadow in it or around it.
+
+        A low sun must have been lower still: in autumn it sinks behind the next row within days.
+        """
+        low, below = path.centre(slot)[1] < _SKYLINE, path.below(slot)
+        if low and not (below >= 0 and known(self.losses[below])):
+            return False
         return known(self.losses[slot]) and self._largest_around(slot, path) < SHADE_LOSS
 
     def _level(self, passes: list[list[float]]) -> float:

@@ -76,10 +76,9 @@ class Case(Stateful):
         """The smallest that covers all its units."""
         if self.summary or TABLE[self.symptom].condition:
             return ""
-        names = self.units + self.alike
-        if len(names) == 1:
-            return names[0]
-        inverters = {name.partition(".")[0] for name in names}
+        if len(self.units) == 1:
+            return self.units[0]
+        inverters = {name.partition(".")[0] for name in self.units}
         return inverters.pop() if len(inverters) == 1 else ""
 
     @property
@@ -140,9 +139,8 @@ class Case(Stateful):
         units = sorted(self.units)
         lasting = self.evidence_at - self.since >= DAY and not self.recurring
         guessed = (round(max(lost - margin, 0), 1), round(lost + margin, 1))
-        own = units[0] if self.alike else unit
         summary = wording.summary(
-            self.kind, self.cause, own, units, figures, lasting, episodes, past=ended > 0
+            self.kind, self.cause, unit, units, figures, lasting, episodes, past=ended > 0
         )
         return Incident(
             id=self.id,

@@ -3,19 +3,22 @@
 from typing import Any, ClassVar, Final
 
 from detectors.base.durations import DAY, HOUR
+from detectors.base.records import DIMMED, REDUCED
 from detectors.base.state import Stateful
 from detectors.incidents.episode import Episode
 from detectors.incidents.table import TABLE
 
 _MOST_QUIETS: Final = 7  # each episode lengthens the time for which the next is expected, so far
 _SLIGHT: Final = 0.2  # sun hours; nobody mended what ended so soon, so it is likely to return
-_BRIEF: Final = 6 * HOUR  # the same, for what came without a step
+_BRIEF: Final = 6 * HOUR  # nor did anyone mend this, if it came without a step
 SLIGHT_QUIET: Final = 60 * DAY  # the weather that brings such a thing out may be weeks apart
 _HALF_LIFE: Final = 30 * DAY  # of the memory of how bad it has been
 CHRONIC: Final = 3  # episodes, after which an end no longer means a repair
 _PROVEN: Final = 30 * HOUR  # of work show that a repair held: a daily fault would have come by then
+_FAINT: Final = 1.5  # sun hours, or 5% for a week; a reference can hide so much for a few days
 _OFTEN: Final = 2  # times, after which the next is expected
 _SEASONS: Final = 180 * DAY  # for which it is
+_SUDDEN: Final = {"no_start": "trip", "wandering_tracker": "stuck_tracker"}
 
 
 class Series(Stateful):
@@ -43,9 +46,17 @@ class Recurrence(Stateful):
         self.series: dict[str, Series] = {}
 
     def before(self, episode: Episode) -> Series | None:
-        """The series that this episode is a return of."""
-        series = self.series.get(_key(episode))
-        return series if series is not None and episode.finding.since < series.until else None
+        """The series that this episode is a return of.
+
+        What comes without a step may also belong to the chronic series of its sudden form.
+        """
+        since, series = episode.finding.since, self.series.get(_key(episode))
+        if series is not None and since < series.until:
+            return series
+        sudden = _SUDDEN.get(episode.filed_as)
+        series = self.series.get(f"{sudden} {episode.finding.subject.key}") if sudden else None
+        chronic = series is not None and series.count >= CHRONIC and since < series.until
+        return series if chronic else None
 
     def add(self, episode: Episode, told: bool) -> Series:
         """Remember an episode that is over."""
@@ -53,7 +64,7 @@ class Recurrence(Stateful):
         series.told = series.told or told
         quiet = TABLE[episode.filed_as].quiet * min(series.count, _MOST_QUIETS)
         series.kept = ended + max(quiet, SLIGHT_QUIET if is_slight(episode) else 0)
-        if series.count < CHRONIC and not (is_slight(episode) or episode.rule.habit):
+        if series.count < CHRONIC and _was_mended(episode):
             series.until = ended + _PROVEN
         elif series.count > 1 or episode.rule.gradual:
             series.until = series.kept
@@ -102,6 +113,12 @@ class Recurrence(Stateful):
 def is_slight(episode: Episode) -> bool:
     """Whether an episode that is over went by itself, as the failures of links mostly do."""
     return _has_passed(episode) or episode.rule.provisional or episode.rule.kind == "data_gap"
+
+
+def _was_mended(episode: Episode) -> bool:
+    """Whether its end was probably a repair. A habit only rests, and a faint loss wavers."""
+    faint = episode.rule.effect & (REDUCED | DIMMED) != 0 and episode.cost.sun_hours < _FAINT
+    return not (faint or episode.rule.habit or is_slight(episode))
 
 
 def _has_passed(episode: Episode) -> bool:

@@ -4,6 +4,7 @@ from itertools import cycle
 
 import pytest
 
+from detectors.faults.shade_map import Shadow, SunPath
 from detectors.faults.shading import Shading
 from tests.detectors.bench import INTERVALS, Bench, scenario
 
@@ -72,3 +73,17 @@ def test_a_shortfall_within_the_error_of_the_reference_is_no_shadow(interval):
     bench = Bench(Shading, interval).fill_trends(20)
     bench["inv1.a"].expectation.uncertainty, bench.plane.beam_share = 0.2, 0.9
     assert days(bench, 3, 140).found == []
+
+
+@pytest.mark.parametrize(("elevations", "changed"), [([12], False), ([7, 12], True), ([42], True)])
+def test_a_low_sun_that_sinks_behind_the_next_row_is_no_change(interval, elevations, changed):
+    path, shadow, sun = SunPath(), Shadow(), Bench(Shading, interval).view.sun
+    for share in (1.0, 0.5, 0.5):
+        for azimuth, elevation, given in [*((122, at, share) for at in elevations), (180, 50, 1.0)]:
+            sun.azimuth, sun.elevation = azimuth, elevation
+            path.follow(sun)
+            shadow.move(-1, path)
+            shadow.add(100 * given, 100, 0, True, interval)
+            shadow.move(path.slot, path)
+        shadow.close_day(path, 0.012, 2)
+    assert shadow.changed == changed

@@ -4,6 +4,7 @@ import pytest
 
 from detectors.fleet import Alerts
 from tests.detectors.incidents.desk import Desk
+from tests.detectors.rig import DAY
 
 
 @pytest.mark.parametrize(
@@ -82,11 +83,23 @@ def test_a_fault_that_comes_back_after_a_repair_is_news(symptom, days, told):
     assert len(desk.alerts) == told
 
 
+def test_a_faint_loss_that_comes_and_goes_was_not_repaired():
+    desk = Desk(inverters=2)
+    for _ in range(2):
+        desk.give("inv1.a", 0.54)
+        desk.see(600, ("loss", "inv1.a")).see(5).view.now += 3 * DAY
+    assert [incident.suppressed_by for incident in desk.incidents] == [None, "recurring"]
+
+
 def test_after_three_repairs_that_did_not_hold_it_is_one_fault():
     desk = Desk(inverters=2)
     for _ in range(8):
         desk.trip(45, "inv1", then=1.5)
     assert len(desk.alerts) == 3
+
+
+def test_an_inverter_that_keeps_tripping_and_then_starts_late_has_one_fault():
+    assert len(daily_trips(4).trip(15, "inv1", symptom="no_start").alerts) == 1
 
 
 def test_one_fault_pages_twice_as_critical_and_then_only_if_it_outlasts_those():
@@ -164,7 +177,7 @@ def test_what_a_plant_has_always_done_is_one_alert_and_each_unit_keeps_its_price
     desk.standing = {f"inv{n}.a" for n in range(1, 6)}
     shaded(desk, inv1=0.54)
     (alert,) = shaded(desk, inv1=0.54, inv2=0.51, inv3=0.54, inv4=0.54, inv5=0.54).alerts
-    assert (alert.unit, alert.units) == ("", sorted(desk.standing))
+    assert (alert.unit, alert.units) == ("inv1.a", sorted(desk.standing))
     assert alert.summary.startswith("inv1.a loses")
     assert "the like on inv2.a, inv3.a, inv4.a, inv5.a." in alert.summary
     held = [each for each in desk.incidents if each.suppressed_by == "standing"]
@@ -176,7 +189,8 @@ def test_a_change_is_news_on_a_plant_with_many_standing_traits(standing, p_norm)
     desk, old = Desk(inverters=6), {f"inv{n}": 0.54 for n in range(1, 6)}
     desk.standing = {f"{name}.a" for name in old} | ({"inv6.a"} if standing else set())
     shaded(desk, **old)
-    assert [alert.unit for alert in shaded(desk, **old, inv6=p_norm).alerts] == ["", "inv6.a"]
+    _, news = shaded(desk, **old, inv6=p_norm).alerts
+    assert (news.unit, news.units) == ("inv6.a", [])
 
 
 def test_a_trait_that_was_left_to_the_digest_is_told_when_it_has_grown():

@@ -199,7 +199,10 @@ def _basis(figures: Figures) -> Iterator[str]:
     if figures.days_with_sensor:
         yield f"A sensor measured the light{on(figures.days_with_sensor)}."
     if (estimated := figures.days_expected - figures.days_with_sensor) > 0:
-        yield f"The expected energy is an estimate from neighbours or the weather{on(estimated)}."
+        yield (
+            f"The expected energy is an estimate{on(estimated)}, from the site's other units, its "
+            "neighbours or the weather."
+        )
     if (unlit := figures.days - max(figures.days_expected, figures.days_with_sensor)) > 0:
         yield (
             f"Nothing showed the light{on(unlit)}, so losses and the availability by energy are "

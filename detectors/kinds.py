@@ -122,7 +122,8 @@ KINDS: Final = {
             "soiling, or something else that they share.",
             "step": "It fell by a steady share from one day to the next: an open string, "
             "a failed module or optimiser, or sudden dirt.",
-            "dust": "It <has|had> grown over weeks, on all units alike: dust, pollen or lichen.",
+            "dust": "It <has|had> grown over weeks, against the site's sensor: "
+            "dust, pollen or lichen, or a large array that fades.",
             "fading": "It <has|had> grown over weeks: "
             "dirt, a growing plant, or modules that age fast.",
         },

@@ -20,6 +20,7 @@ _STRAY_CELLS: Final = 2  # This many shaded cells may be left on the map of a sh
 _BETTER_PART: Final = 0.3  # The best share of a day's energy is taken to be unshaded.
 _WIDEST_MARGIN: Final = 0.3  # Dull light shows the day's level if it is less uncertain than this.
 _NEW: Final = 2.0  # A new obstacle takes this many notable losses at once. The seasons creep.
+_SPREAD: Final = 1 / 3  # An old shadow may move this share of its loss to new cells within days.
 _SKYLINE: Final = 30.0  # Rows, roofs and hills mostly stay under this many degrees.
 _LEAST_LEVEL: Final = 0.01  # This keeps a day's level above zero.
 
@@ -157,7 +158,8 @@ class Shadow(Stateful):
             for near in {near for slot in passed for near in path.around(slot)} - passed:
                 self.losses[near] = self.losses[near] / 2
         notable = least_loss * (sunny + self.dull_expected)
-        self.changed = self.changed or anew > _NEW * notable
+        spread = _SPREAD * lost if self.days else 0.0
+        self.changed = self.changed or anew > max(_NEW * notable, spread)
         self._count(sunny, lost, returned, notable, least_days)
         self.passes = floats(0)
         self.first = 0

@@ -180,7 +180,8 @@ class Casebook(Stateful):
         for case in self.cases:
             if case.units != names or case.summary:
                 continue
-            if case.symptom == finding.symptom and not case.recurring:
+            changed = case.standing and not finding.standing
+            if case.symptom == finding.symptom and not (case.recurring or changed):
                 return case
             if case.notice.alerted and _is_corrected(case, episode):
                 case.symptom = finding.symptom  # It is the same fault, and no return of it.

@@ -39,11 +39,10 @@ def test_a_shadow_is_new_only_where_the_sun_has_been_seen_to_shine(interval, cle
     assert (bench.found[0].cause, bench.found[0].standing) == (cause, not clear_days)
 
 
-def test_a_new_shadow_beside_an_old_one_is_a_new_finding(interval):
+@pytest.mark.parametrize(("west_edge", "standing"), [(130, [True]), (165, [True, False])])
+def test_a_shadow_that_spreads_is_the_same_and_a_wide_new_one_is_not(interval, west_edge, standing):
     bench = days(Bench(Shading, interval).fill_trends(20), 3, 120)
-    days(bench, 2, 165)
-    states = [(finding.standing, finding.ended > 0) for finding in bench.found]
-    assert states == [(True, True), (False, False)]
+    assert [finding.standing for finding in days(bench, 2, west_edge).found] == standing
 
 
 def test_scatter_under_broken_cloud_is_no_shadow(interval):

@@ -39,7 +39,10 @@ class Desk(Bench):
             self.arbiter.begin()
             for symptom, subject in shown:
                 register = self.registers.setdefault(symptom, Findings(symptom, view, self.found))
-                register.confirm(subject, symptom).standing = subject.name in self.standing
+                standing, earlier = subject.name in self.standing, register.on(subject)
+                if earlier and earlier.standing and not standing:
+                    register.end(subject)
+                register.confirm(subject, symptom).standing = standing
             for symptom, register in self.registers.items():
                 for subject in view.subjects.values():
                     if (symptom, subject) not in shown:

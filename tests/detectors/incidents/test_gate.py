@@ -203,7 +203,7 @@ def test_a_trait_that_was_left_to_the_digest_is_told_when_it_has_grown():
 def test_a_new_shadow_is_news_on_a_unit_that_has_always_had_one():
     desk = Desk(inverters=2)
     desk.standing = {"inv1.a"}
-    shaded(desk, inv1=0.54).see(5).standing.clear()
+    shaded(desk, inv1=0.54).standing.clear()
     assert len(shaded(desk, inv1=0.5).alerts) == 2
 
 

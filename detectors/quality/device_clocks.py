@@ -25,8 +25,9 @@ class LitHours(Stateful):
 class DeviceClocks(Stateful):
     """Writes `Traits.clock_offset`.
 
-    Shade, habits and faults shorten an inverter's day. Only its clock moves both ends the same way.
-    Of two that differ, the one whose day lies further from solar noon is wrong.
+    A wrong clock moves both ends of an inverter's day the same way against its peers. So does
+    morning shade on one roof with evening shade on the other. But shade only shortens a day, while
+    a wrong clock pushes one end of it into the night.
     """
 
     KEPT: ClassVar[tuple[str, ...]] = ("hours", "day")
@@ -79,7 +80,9 @@ def _judge(view: View, inverter: Inverter, own: LitHours, others: list[LitHours]
     noon = view.sun.noon() + view.clock_offset + view.interval / 2
     astray = _from_noon((own.first + own.last) / 2, noon) > _from_noon((first + last) / 2, noon)
     if astray and abs(shift) - abs(dawn - dusk) / 2 >= _SHIFTED:
-        if abs(shift - traits.clock_offset) >= _SHIFTED:
+        end = own.last if shift > 0 else own.first
+        by_night = _from_noon(end, noon) > view.sun.day_length / 2
+        if by_night and abs(shift - traits.clock_offset) >= _SHIFTED:
             traits.clock_offset = round(shift / ZONE_STEP) * ZONE_STEP
     elif abs(shift) < abs(shift - traits.clock_offset):
         traits.clock_offset = 0

@@ -206,6 +206,10 @@ class Gate:
             return self._is_worth_it(case, episode)
         if episode.rule.habit or episode.rule.unsafe:
             return episode.rule.unsafe
+        if episode.rule.kind == "data_gap":
+            return series.is_outlasted(episode, self.view.now)
+        if episode.symptom == "wrong_channel":  # It is corrected, so it cannot get worse.
+            return False
         since, effect = episode.finding.since, episode.rule.effect
         most = math.inf if effect == DISTRUSTED or case.notice.alerted else _ALWAYS_NEWS
         if effect & ABSENT and since - series.ended >= _LULL:

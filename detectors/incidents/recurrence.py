@@ -20,6 +20,13 @@ _OFTEN: Final = 2  # times, after which the next is expected
 _SEASONS: Final = 180 * DAY  # for which it is
 _SUDDEN: Final = {"no_start": "trip", "wandering_tracker": "stuck_tracker"}
 
+# A link that has dropped and mended itself before is given time to do so again.
+_OUTLASTS: Final = 2.0  # A gap that misses this multiple of the longest so far is no longer usual.
+_PER_GAP: Final = 0.3  # Each gap earns at least this many sun hours of patience,
+_MOST_GAPS: Final = 4  # up to this many gaps.
+_MOST_PATIENCE: Final = 7.0  # No habit excuses more sun hours than this,
+_LONGEST_GAP: Final = 2 * DAY  # or more time. Such a gap was probably mended by hand.
+
 
 class Series(Stateful):
     """The episodes of one symptom on one subject, since it was last quiet."""
@@ -37,6 +44,11 @@ class Series(Stateful):
     def worst_at(self, time: int) -> float:
         """The cost of its worst episode, as far as that is remembered then."""
         return float(self.worst * 2 ** (min(self.ended - time, 0) / _HALF_LIFE))
+
+    def is_outlasted(self, gap: Episode, now: int) -> bool:
+        """Whether a gap in the data has gone on for longer than this link's gaps do."""
+        usual = max(_OUTLASTS * self.worst, _PER_GAP * min(self.count, _MOST_GAPS))
+        return gap.cost.sun_hours >= usual or _is_beyond_habit(gap, now)
 
 
 class Recurrence(Stateful):
@@ -64,7 +76,10 @@ class Recurrence(Stateful):
         series.told = series.told or told
         quiet = TABLE[episode.filed_as].quiet * min(series.count, _MOST_QUIETS)
         series.kept = ended + max(quiet, SLIGHT_QUIET if is_slight(episode) else 0)
-        if series.count < CHRONIC and _was_mended(episode):
+        if episode.rule.kind == "data_gap":
+            series.kept = ended + _SEASONS
+            series.until = series.kept if series.count >= _OFTEN else ended + quiet
+        elif series.count < CHRONIC and _was_mended(episode):
             series.until = ended + _PROVEN
         elif series.count > 1 or episode.rule.gradual:
             series.until = series.kept
@@ -96,7 +111,10 @@ class Recurrence(Stateful):
         series = self.series.get(key)
         if series is None or episode.finding.since >= series.kept:
             series = self.series[key] = Series()
-        series.worst = max(series.worst_at(episode.finding.ended), episode.cost.sun_hours)
+        if episode.rule.kind != "data_gap":
+            series.worst = max(series.worst_at(episode.finding.ended), episode.cost.sun_hours)
+        elif not _is_beyond_habit(episode, episode.finding.ended):
+            series.worst = max(series.worst, episode.cost.sun_hours)
         series.count += 1
         series.ended = episode.finding.ended
         return series
@@ -127,5 +145,11 @@ def _has_passed(episode: Episode) -> bool:
     return brief or episode.cost.sun_hours < _SLIGHT
 
 
+def _is_beyond_habit(gap: Episode, now: int) -> bool:
+    return gap.cost.sun_hours >= _MOST_PATIENCE or now - gap.finding.since >= _LONGEST_GAP
+
+
 def _key(episode: Episode) -> str:
-    return f"{episode.filed_as} {episode.finding.subject.key}"
+    """A link has one habit, whether it drops while its inverter runs or while that sleeps."""
+    symptom = "cut_off" if episode.filed_as == "silence" else episode.filed_as
+    return f"{symptom} {episode.finding.subject.key}"

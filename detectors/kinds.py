@@ -165,6 +165,7 @@ KINDS: Final = {
         summary="{who} <gives|gave> a measurement that <cannot|could not> be believed.",
         summary_by_cause={
             "sign": "{who} <reports|reported> its production as negative.",
+            "exchanged": "{who} <has|had> readings that <arrive|arrived> under the wrong name.",
             "own_clock": "{who} <has|had> a clock that <is|was> wrong.",
         },
         causes={
@@ -178,10 +179,14 @@ KINDS: Final = {
             "or a loose contact.",
             "detached": "The module's sensor <follows|followed> the air: "
             "it <has|had> probably come loose.",
-            "no_dc": "DC <reads|read> zero "
-            "while the inverter <delivers|delivered> that power as AC.",
-            "no_ac": "Its power <reads|read> next to nothing while its counter <rises|rose>: "
-            "a changed unit, or a meter.",
+            "no_dc": "Its DC reading <does not|did not> fit the AC that the inverter "
+            "<delivers|delivered>: a failed current sensor, or a wrong scale. Nothing is lost.",
+            "no_ac": "Its AC power <disagrees|disagreed> with its other readings: a changed unit, "
+            "or a failed meter. The others are used instead, so nothing is lost.",
+            "miscounts": "Its energy counter <disagrees|disagreed> with its power: it <is|was> "
+            "stuck, or in the wrong unit. Energy is counted from the power, so nothing is lost.",
+            "exchanged": "The logger has mixed up two devices, or their cables were swapped. "
+            "Each reading is given back to its owner, so nothing is lost.",
             "sign": "A meter or its clamp <is|was> the wrong way round. The sign is turned, "
             "so nothing is lost.",
             "clock": "Light <arrives|arrived> while the sun <is|was> down: "

@@ -4,6 +4,7 @@ from typing import Any, Final
 
 from detectors.base.detector import Detector, Finding, Findings
 from detectors.base.parameters import tuned
+from detectors.base.records import ABSENT, MISTRACKED, REDUCED
 from detectors.base.state import Stateful
 from detectors.base.view import View
 from detectors.conditions.clipping import Clipping
@@ -12,7 +13,6 @@ from detectors.conditions.frost import Frost
 from detectors.conditions.full_battery import FullBattery
 from detectors.conditions.maintenance import Maintenance
 from detectors.conditions.snow import Snow
-from detectors.faults.blind_input import BlindInput
 from detectors.faults.calibration import Calibration
 from detectors.faults.conversion import Conversion
 from detectors.faults.creep import Creep
@@ -33,8 +33,9 @@ from detectors.faults.silence import Silence
 from detectors.faults.stuck_drive import StuckDrive
 from detectors.faults.stuck_limit import StuckLimit
 from detectors.faults.stuck_sensor import StuckSensor
+from detectors.faults.wrong_channel import WrongChannel
 from detectors.faults.wrong_clock import WrongClock
-from detectors.faults.wrong_sign import WrongSign
+from detectors.incidents.table import TABLE
 
 CONDITIONS: Final[list[type[Detector]]] = [
     Maintenance,
@@ -65,8 +66,7 @@ FAULTS: Final[list[type[Detector]]] = [
     StuckSensor,
     OutvotedSensor,
     LooseThermometer,
-    BlindInput,
-    WrongSign,
+    WrongChannel,
     WrongClock,
 ]
 FOR_DAILY_TOTALS: Final[list[type[Detector]]] = [Maintenance, Outage, Silence]
@@ -93,6 +93,17 @@ class Panel(Stateful):
         for at, detector in enumerate(self.detectors):
             if daylight or detector.BY_NIGHT:
                 detector.observe(view, self.findings[at])
+
+    def retract_unfounded(self, view: View) -> None:
+        """Take back the losses that rest on readings which have just proved wrong."""
+        for inverter in view.inverters:
+            since = inverter.reading.wrong_since
+            for findings in self.findings if since else []:
+                for finding in list(findings.open.values()):
+                    loss = TABLE[finding.symptom].effect & (ABSENT | MISTRACKED | REDUCED)
+                    own = any(u.inverter is inverter for m in finding.members for u in m.units)
+                    if loss and own and finding.since >= since - 2 * view.interval:
+                        findings.retract(finding.subject)
 
     def end_day(self, view: View) -> None:
         """Tell each that the day is over."""

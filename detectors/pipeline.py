@@ -76,6 +76,7 @@ class Pipeline(Stateful):
         daylight, day_is_over = view.sun.daylight, row is not None and self._ends_day(view)
 
         self.quality.read(view, row)
+        self.faults.retract_unfounded(view)
         if daylight:
             self.reference.from_sensors(view)
         self.conditions.observe(view)

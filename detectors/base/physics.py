@@ -84,6 +84,8 @@ SEASONAL_FADING: Final = 0.99
 
 LEAST_WATTS: Final = 5.0
 """While an inverter's size is unknown, fewer W than this may be its meter's offset."""
+ROUND_WATTS: Final = 10.0
+"""Limits are set, and coarse loggers count, in steps of this many W."""
 INVERTER_EFFICIENCY: Final = 0.96
 """AC over DC power, until it has been measured. It is the nominal value of NREL's PVWatts."""
 AT_LIMIT: Final = 0.97

@@ -29,7 +29,7 @@ class UnitReading(Stateful):
         self.voltage = NAN
         self.current = NAN
         self.inferred = False  # `power` is its share of the AC, as the inverter sends no DC
-        self.contradicted = False  # it reads zero, and the AC side shows that it delivers
+        self.contradicted = False  # the AC side shows that what it sent is wrong
 
     @property
     def measured(self) -> float:
@@ -41,7 +41,7 @@ class UnitReading(Stateful):
 class InverterReading(Stateful):
     """What is believed of an inverter's measurements."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("power", "voltage", "limit")
+    KEPT: ClassVar[tuple[str, ...]] = ("power", "voltage", "limit", "outvoted")
 
     def __init__(self) -> None:
         self.heard = False
@@ -59,8 +59,11 @@ class InverterReading(Stateful):
         self.state = ""
         self.limit = NAN  # the reported setpoint that is in force
         self.counter_step = NAN  # Wh; missing where there is no counter
-        self.contradicted = False  # its counter rises while the power that it sends shows nothing
+        self.contradicted = False  # the AC power that it sent is wrong, and has been replaced
+        self.outvoted = ""  # the field that its other channels have long contradicted
+        self.wrong_since = 0  # this frame has shown that what was believed since then was wrong
         self.counted = False  # the counter was read in this frame
+        self.recounted = False  # and had begun anew, so it may have missed some energy
         self.filled: list[tuple[int, float]] = []  # Wh that the counter adds, by day
 
     @property
@@ -75,7 +78,7 @@ class Traits(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "battery", "veiled", "dc_only", "optimisers", "reversed", "on_change", "cadence",
-        "clock_offset",
+        "clock_offset", "exchanged",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -84,6 +87,7 @@ class Traits(Stateful):
         self.dc_only = False  # a charge controller, perhaps
         self.optimisers = False
         self.reversed = False
+        self.exchanged = False  # its readings, or its inputs', arrive under another's name
         self.on_change = False
         self.cadence = 0  # seconds between fresh readings, if that is more than a frame
         self.clock_offset = 0  # by how much its clock is ahead of the other devices'

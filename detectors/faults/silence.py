@@ -138,7 +138,8 @@ def _lacked(view: View, inverter: Inverter, absence: Absence, findings: Findings
         return 0.0
     expected, shown = absence.expected, absence.shown
     absence.expected = absence.shown = 0.0
-    if not (reading.filled and (findings.confirmed(inverter) or findings.confirmed(view.site))):
+    counted = reading.filled and not reading.recounted
+    if not (counted and (findings.confirmed(inverter) or findings.confirmed(view.site))):
         return 0.0
     produced = max(sum([energy for _, energy in reading.filled], 0.0), 0.0)
     dead = produced < _DEAD * shown + _DEAD_UNSEEN * (expected - shown)

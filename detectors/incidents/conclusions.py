@@ -15,6 +15,9 @@ _VEILED: Final = (
 DC_ONLY: Final = "It sends no AC, as a charge controller does. Its energy is 96% of its DC."
 _OPTIMISERS: Final = "Its DC voltage is fixed, as behind optimisers, and says nothing of faults."
 _REVERSED: Final = "It reports production as negative, and the sign is turned."
+_EXCHANGED: Final = "Some of its readings arrive under another's name, and are put back."
+_AC_WRONG: Final = "Its AC power is wrong, so its counter and its DC side stand in for that."
+_COUNTER_WRONG: Final = "Its energy counter is wrong, so it is not used to fill gaps."
 _ON_CHANGE: Final = "It sends a value only when that has changed."
 _CLOCK: Final = "clock_ahead_minutes"
 
@@ -41,6 +44,9 @@ def _of(inverter: Inverter) -> list[tuple[str, str]]:
         (traits.dc_only, DC_ONLY, ""),
         (traits.optimisers and spec.optimisers is None, _OPTIMISERS, "optimisers"),
         (traits.reversed and spec.reversed is None, _REVERSED, "reversed"),
+        (traits.exchanged, _EXCHANGED, ""),
+        (inverter.reading.outvoted == "p_ac", _AC_WRONG, ""),
+        (inverter.reading.outvoted == "energy_total", _COUNTER_WRONG, ""),
         (traits.on_change and spec.on_change is None, _ON_CHANGE, "on_change"),
         (traits.clock_offset != 0, clock, _CLOCK),
         (minutes > 1, slow, ""),

@@ -115,8 +115,7 @@ TABLE: Final = {
     "silent_sensor": Rule("data_gap", shared=True, quiet=_MONTH),
     "bad_sensor": Rule("sensor_fault", effect.DISTRUSTED, hidden_by=effect.COVERED, quiet=_MONTH),
     "blind_input": Rule("sensor_fault", 0, frozenset({"dead_input"}), quiet=_MONTH),
-    "blind_output": Rule("sensor_fault", quiet=_MONTH),
-    "wrong_sign": Rule("sensor_fault", quiet=_MONTH),
+    "wrong_channel": Rule("sensor_fault", shared=True, quiet=_MONTH),
     "wrong_clock": Rule("sensor_fault", quiet=_MONTH),
 }
 # fmt: on

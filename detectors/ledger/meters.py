@@ -47,7 +47,6 @@ class MeterAccount(Stateful):
         if known(self.power):
             today[_ENERGY] += self.power * view.hours
             today[_COVERED] += view.sun.ghi
-        self.counter.concede()  # its power is net of what the plant draws, and its counter is not
         self.counter.note(self.power * view.hours, view.now, view.day, view.sun.ghi)
         if known(self.reading.total):
             self._fill(view)

@@ -5,14 +5,13 @@ from typing import ClassVar, Final
 from detectors.base.durations import HOUR
 from detectors.base.numbers import NAN, known
 from detectors.base.state import Stateful
+from detectors.framing.channels import BAD
 from detectors.framing.framer import BACKLOG_DAYS
 
 OVERDUE_STEPS: Final = 3  # A counter that has missed this many steps is standing still.
 _COARSEST: Final = 1000.0  # No known counter moves in larger steps than this many Wh.
 _GLIMMER: Final = 1e-6  # This many W/m² give a gap some weight even if all of it is in the dark.
-_UNSEEN: Final = 0.02  # A power that shows less of a step is in the wrong unit, or stuck at zero.
-_SEEN: Final = 0.2  # Such a power is believed again once it shows this share of a step.
-_UNSEEN_STEPS: Final = 2  # One unseen step may be the rest of what came before a trip.
+_LONGEST_DAY: Final = 14.0  # No day yields this many sun hours.
 
 
 class Counter(Stateful):
@@ -24,7 +23,7 @@ class Counter(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "total", "time", "other", "other_time", "step", "booked", "unmetered", "moved_at", "power",
-        "waiting", "seen", "unseen", "day",
+        "waiting", "day", "rose_on",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -36,30 +35,20 @@ class Counter(Stateful):
         self.booked = 0.0  # The Wh of measured power that it has yet to show.
         self.unmetered: dict[int, float] = {}  # Each day's sunlight without a measured power.
         self.day = 0  # The day of the latest frame.
+        self.rose_on = 0  # The day on which it last rose.
         self.waiting = False
         self.moved_at = 0
-        self.seen = 0.0  # The Wh of measured power since it last moved.
-        self.unseen = 0  # The steps in a row of which the measured power showed next to nothing.
+        self.restarted = False  # The latest reading did not follow on from the one before.
         self.power = NAN  # The power that the counter shows.
-
-    @property
-    def contradicts(self) -> bool:
-        """Whether it keeps rising while the measured power shows next to nothing."""
-        return self.unseen >= _UNSEEN_STEPS
-
-    def concede(self) -> None:
-        """Hold nothing against the measured power."""
-        self.unseen, self.seen = 0, NAN
 
     def note(self, energy: float, now: int, day: int, sunlight: float) -> None:
         """Note a frame's measured energy, or that it had none."""
         if sunlight == 0 and self.power == 0:  # The morning's first step did not take all night.
             self.moved_at = now
-        self.seen += energy
         if day > self.day + 1 and self.day in self.unmetered:
             self._skip_to(day)
         self.day = day
-        if known(energy) and not self.contradicts:
+        if known(energy):
             self.booked += energy
         elif known(self.total):
             self.unmetered[day] = self.unmetered.get(day, 0.0) + sunlight + _GLIMMER
@@ -72,8 +61,9 @@ class Counter(Stateful):
         self.waiting = total == self.total and now - self.time > long_gap and not self.waiting
         if self.waiting:  # The first reading after a gap may repeat the last one before it.
             return []
-        if not _follows(self.total, total, now - self._unmoved_since(), most_power):
-            if not _follows(self.other, total, now - self.other_time, most_power):
+        self.restarted = not follows(self.total, total, now - self._unmoved_since(), most_power)
+        if self.restarted:
+            if not follows(self.other, total, now - self.other_time, most_power):
                 if known(self.total):
                     self.other, self.other_time = total, now
                     return []
@@ -81,13 +71,9 @@ class Counter(Stateful):
             self._restart(total, most_power)
         gained = total - self.total
         if gained > 0:
-            if known(self.seen):
-                unseen = self.seen < (_SEEN if self.contradicts else _UNSEEN) * gained
-                self.unseen = min(self.unseen + 1, _UNSEEN_STEPS) if unseen else 0
-            self.seen = 0.0
             self.step = min(self.step, gained)
             self.power = gained * HOUR / max(now - min(self.moved_at, self.time), 1)
-            self.moved_at = now
+            self.moved_at, self.rose_on = now, self.day
         elif not self.power * (now - self.moved_at) / HOUR < OVERDUE_STEPS * self.step:
             self.power = 0.0
         filled: list[tuple[int, float]] = []
@@ -99,6 +85,11 @@ class Counter(Stateful):
             self.booked = 0.0
         self.total, self.time, self.other = total, now, NAN
         return filled
+
+    def reopen(self, since: int, days: dict[int, float]) -> None:
+        """Take all since then for a gap, and share its energy out by these days' weights."""
+        self.time = self.moved_at = since
+        self.unmetered, self.waiting = days, False
 
     def _skip_to(self, day: int) -> None:
         """Most of a long silence has no frames. Its days had as much sun as the first ones."""
@@ -120,5 +111,11 @@ class Counter(Stateful):
             self.total, self.unmetered = total, {}
 
 
-def _follows(earlier: float, later: float, seconds: int, most_power: float) -> bool:
+def is_lifetime(total: float, capacity: float) -> bool:
+    """Whether a counter's reading is more than one day's yield."""
+    return _LONGEST_DAY * capacity < total < BAD
+
+
+def follows(earlier: float, later: float, seconds: int, most_power: float) -> bool:
+    """Whether an inverter could have produced the difference between two readings."""
     return 0 <= later - earlier <= most_power * seconds / HOUR + _COARSEST

@@ -10,7 +10,7 @@ from detectors.base.state import Stateful
 from detectors.base.view import Each, Inverter, View
 from detectors.fleet.channels import INVERTER_FIELDS, MPPT_FIELDS, STATES
 from detectors.framing import channels as at
-from detectors.quality.counter import Counter
+from detectors.quality.counter import Counter, is_lifetime
 from detectors.quality.filters import RECENT, Filters
 from detectors.quality.inputs import Inputs
 from detectors.quality.optimisers import Optimisers
@@ -18,7 +18,9 @@ from detectors.quality.polarity import Polarity
 from detectors.quality.rhythm import Rhythm
 from detectors.quality.series import Series
 from detectors.quality.staleness import Staleness
+from detectors.quality.standstill import Standstill
 from detectors.quality.storage import Storage
+from detectors.quality.witnesses import IMPOSSIBLE, Witnesses
 
 _LIFTED: Final = 1.1  # Output at this multiple of the last setpoint shows that the limit is gone.
 _MOST_DRAW: Final = 0.1  # An inverter without a battery draws at most this share of its rating.
@@ -26,7 +28,6 @@ _STANDBY: Final = 100.0  # It may draw this many W besides.
 _COUNTER_HEADROOM: Final = 1.5  # A counter may seem to gain this multiple of the rating.
 _UNSETTLED_HEADROOM: Final = 3.0  # Until a rating is known, this multiple of the peak stands in.
 _ANY_POWER: Final = 1e8  # Until any power is known, this many W stand in.
-_RUNNING_TOTAL: Final = 1e6  # A counter past this many Wh that reads 0 means "not implemented".
 
 
 class History(Stateful):
@@ -34,7 +35,7 @@ class History(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "series", "counter", "staleness", "rhythm", "polarity", "storage", "optimisers", "portions",
-        "battery_at",
+        "battery_at", "witnesses", "standstill",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -47,6 +48,8 @@ class History(Stateful):
         self.polarity = Polarity()
         self.storage = Storage()
         self.optimisers = Optimisers()
+        self.witnesses = Witnesses()
+        self.standstill = Standstill()
 
 
 class Inverters(Stateful):
@@ -80,21 +83,31 @@ class Inverters(Stateful):
         direct = self.inputs.read(inverter)
         if reading.state == "fault" and math.isnan(otherwise(power, direct)):
             power = 0.0  # Many inverters send no power once they have stopped.
+        reading.wrong_since = 0
         power = history.polarity.correct(view, inverter, power, direct, history.counter.power)
 
         digest = otherwise(reading.voltage, 0) + otherwise(total, 0) + self.inputs.digest
-        step = history.counter.step if known(total) else NAN
+        step = history.counter.step if known(total) and history.witnesses.trusts_counter else NAN
         held = history.staleness.is_held(view, inverter, otherwise(power, direct), digest, step)
-        # A lifetime counter cannot fall to zero. Some loggers write zeros for a lost link.
-        blank = total == 0 and power == 0 and digest == 0 and history.counter.total > _RUNNING_TOTAL
+        # Some loggers write zeros for a lost link. The counter gives them away, now or later.
+        fallen = total == 0 and not _may_restart(view, inverter, history.counter)
+        suspect = fallen or (history.standstill.fooled and reading.voltage == 0)
+        blank = suspect and power == 0 and otherwise(reading.voltage, 0) + self.inputs.digest == 0
+        total = NAN if fallen else total
         if held or blank:
             power = total = portion = direct = reading.voltage = filters.drop("dead")
             self.inputs.drop(inverter)
-        history.storage.follow(view, inverter, power, direct)
+        frozen = history.witnesses.is_frozen(power)  # By night it would pass for a battery.
+        history.storage.follow(view, inverter, NAN if frozen else power, direct)
         history.optimisers.follow(view, inverter)
 
         converted = direct * inverter.expectation.efficiency
         reading.delivered = self._believe(view, inverter, history, power)
+        if reading.heard and not (held or blank or known(reading.delivered)):
+            power = IMPOSSIBLE
+        else:
+            power = reading.delivered
+        self._hear(view, inverter, history, power, converted, total)
         self._produce(view, inverter, history, converted, total, portion)
         reading.output = otherwise(abs(reading.power), converted)
         self.inputs.reconcile(inverter, converted)
@@ -124,6 +137,29 @@ class Inverters(Stateful):
             return self.filters.drop("range")
         return self.filters.steady(history.series, max(power, 0.0), capacity)
 
+    def _hear(
+        self, view: View, inverter: Inverter, history: History, ac: float, dc: float, total: float
+    ) -> None:
+        """Drop an AC power that the other channels outvote. A battery parts them for real."""
+        reading, witnesses = inverter.reading, history.witnesses
+        reading.contradicted, reading.outvoted = False, ""
+        if inverter.traits.battery:
+            return
+        counter, was_firm = history.counter, witnesses.power.firm
+        if known(otherwise(total, counter.total)):
+            belied = history.standstill.belied(view, inverter, ac, total, counter.step)
+            if belied is not None and witnesses.trusts_counter and not was_firm:
+                reading.wrong_since, history.standstill.fooled = belied[0], True
+                counter.reopen(belied[0], belied[1])
+                witnesses.hearing.begin(False)
+        dc = dc if self.inputs.whole and not inverter.has_other_input else NAN
+        reading.contradicted = witnesses.hear(view, inverter, ac, dc, total, counter)
+        reading.outvoted = witnesses.outvoted
+        if witnesses.power.firm and not was_firm:
+            reading.wrong_since = witnesses.power.since
+        if reading.contradicted and known(reading.delivered):
+            reading.delivered = self.filters.drop("range")
+
     def _produce(
         self,
         view: View,
@@ -144,23 +180,21 @@ class Inverters(Stateful):
             reading.filled = []
         if traits.veiled or not (traits.battery or traits.dc_only):
             reading.power, reading.metered = reading.delivered, known(reading.delivered)
-            self._read_counter(view, inverter, history, total, converted)
+            self._read_counter(view, inverter, history, total)
+            if reading.contradicted and self.inputs.whole and known(converted):
+                reading.power, reading.metered = converted, not known(reading.counter_step)
             _read_portion(view, inverter, history, portion)
             return
         from_ac = reading.delivered - reading.battery
         reading.power = converted if self.inputs.whole and known(converted) else from_ac
         reading.power = 0.0 if reading.power < 0 else reading.power
         reading.metered = reading.heard = known(reading.power)
-        reading.counter_step, reading.counted, reading.contradicted = NAN, False, False
+        reading.counter_step, reading.counted = NAN, False
 
-    def _read_counter(
-        self, view: View, inverter: Inverter, history: History, total: float, converted: float
-    ) -> None:
+    def _read_counter(self, view: View, inverter: Inverter, history: History, total: float) -> None:
         counter, reading, peak = history.counter, inverter.reading, inverter.operation.peak
-        if converted <= reading.power:  # The DC side bears the power out against the counter.
-            counter.concede()
         counter.note(reading.power * view.hours, view.now, view.day, view.sun.ghi)
-        if known(total) and not (total == 0 and counter.total > _RUNNING_TOTAL):
+        if known(total):
             most = inverter.rating
             if math.isnan(most) and view.settled:
                 most = max(inverter.expectation.capacity, peak)
@@ -170,12 +204,22 @@ class Inverters(Stateful):
             reading.filled = counter.read(total, view.now, _COUNTER_HEADROOM * most, gap)
             if known(counter.other):
                 self.filters.drop("abrupt")
-        reading.counted = counter.time == view.now
-        reading.counter_step = counter.step if known(counter.total) else NAN
+        trusted = history.witnesses.trusts_counter
+        if reading.filled and not trusted:
+            reading.filled = []
+        reading.counted = trusted and counter.time == view.now
+        reading.recounted = counter.restarted
+        reading.counter_step = counter.step if trusted and known(counter.total) else NAN
         recent = reading.counted or view.now - counter.time < history.rhythm.patience
-        reading.contradicted = counter.contradicts and not inverter.traits.battery
         if history.series.time == 0 or reading.contradicted:
-            reading.power, reading.metered = counter.power if recent else NAN, False
+            reading.power, reading.metered = counter.power if recent and trusted else NAN, False
+
+
+def _may_restart(view: View, inverter: Inverter, counter: Counter) -> bool:
+    """Whether its counter can be back at zero. Only a day's yield can, and only between days."""
+    if is_lifetime(counter.total, otherwise(inverter.expectation.capacity, _ANY_POWER)):
+        return False
+    return not (counter.total > 0 and inverter.operation.ran_today and counter.rose_on == view.day)
 
 
 def _read_portion(view: View, inverter: Inverter, history: History, energy: float) -> None:

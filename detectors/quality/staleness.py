@@ -5,7 +5,14 @@ from typing import ClassVar, Final
 
 from detectors.base.durations import HOUR
 from detectors.base.numbers import known
-from detectors.base.physics import AT_LIMIT, RUNNING, SLOWEST_REFRESH, STANDSTILL, TRUSTED
+from detectors.base.physics import (
+    AT_LIMIT,
+    ROUND_WATTS,
+    RUNNING,
+    SLOWEST_REFRESH,
+    STANDSTILL,
+    TRUSTED,
+)
 from detectors.base.records import CLIPPED, LIMITED
 from detectors.base.state import Stateful
 from detectors.base.view import Inverter, View
@@ -13,7 +20,6 @@ from detectors.quality.counter import OVERDUE_STEPS
 from detectors.quality.rhythm import Cadence
 from detectors.quality.series import Series
 
-_ROUND: Final = 10.0  # Limits are set, and coarse loggers count, in steps of this many W.
 _LIGHT_MOVED: Final = 0.2  # No tracking inverter hides a change of this share in the clear sky.
 _REFERENCE_MOVED: Final = 1.5  # Nor does it hide a change by this factor in its expectation.
 
@@ -79,4 +85,4 @@ def _is_uncounted(power: float, still: int, counter_step: float) -> bool:
 def _is_no_limit(inverter: Inverter, power: float) -> bool:
     """Whether no limit explains this power: a limit is the inverter's peak, or a round figure."""
     least, most = RUNNING / 2 * inverter.expectation.capacity, AT_LIMIT * inverter.operation.peak
-    return least < power < most and power % _ROUND != 0
+    return least < power < most and power % ROUND_WATTS != 0

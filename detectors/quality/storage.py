@@ -22,7 +22,16 @@ class Storage(Stateful):
     the day longer.
     """
 
-    KEPT: ClassVar[tuple[str, ...]] = ("seen_at", "nights", "day", "lit", "stored", "peak", "sized")
+    KEPT: ClassVar[tuple[str, ...]] = (
+        "seen_at",
+        "nights",
+        "day",
+        "lit",
+        "stored",
+        "peak",
+        "sized",
+        "reversed",
+    )
 
     def __init__(self) -> None:
         self.seen_at = 0
@@ -32,12 +41,15 @@ class Storage(Stateful):
         self.lit = 0  # The seconds of output today.
         self.stored = 0.0  # The sun hours that cannot have come from the array.
         self.peak = 0.0  # The highest normalised power among them.
+        self.reversed = False  # The sign under which all that was gathered.
 
     def follow(self, view: View, inverter: Inverter, power: float, direct: float) -> None:
         """Look at a frame's AC and DC, and write `Traits.battery`."""
         reading, stated = inverter.reading, inverter.spec.battery
         if view.day != self.day:
             self._end_day(view)
+        if inverter.traits.reversed != self.reversed:  # Its own draw by night looked like output.
+            self.reversed, self.nights, self.stored = inverter.traits.reversed, 0, 0.0
         self.sized = self.sized or inverter.units[0].rated or (view.sun.near_noon and power > 0)
         if self.sized and known(power + inverter.expectation.capacity):
             self._weigh(view, inverter.expectation.capacity, power, direct)

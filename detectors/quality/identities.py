@@ -1,0 +1,232 @@
+"""Gives readings back to the device that made them.
+
+A logger that numbers its devices in the order in which they wake files one's readings under
+another's name on some days. So does a cable that is plugged into the wrong input.
+"""
+
+from typing import ClassVar, Final
+
+from librt.vecs import vec
+
+from detectors.base.durations import HOUR, MINUTE
+from detectors.base.numbers import NAN, known, median, otherwise, ratio
+from detectors.base.physics import FAIR_OUTPUT, MOST_PEERS, TRACKING
+from detectors.base.state import Stateful
+from detectors.base.view import Each, Inverter, Subject, Unit, View
+from detectors.fleet.channels import INVERTER_FIELDS, MPPT_FIELDS
+from detectors.framing.channels import ENERGY_TOTAL, Channels
+from detectors.quality.counter import follows, is_lifetime
+from detectors.quality.scales import differ
+
+_PROOF: Final = 15 * MINUTE  # Two devices must each look like the other for this long.
+_UNLIKE_POWER: Final = 1.3  # Powers tell two devices apart if they differ by this factor.
+_UNLIKE_VOLTAGE: Final = 1.1  # So do voltages that differ by this one.
+_CLEAR: Final = 0.4  # Where a clear sky gives less than this, bright cloud can give much more.
+_FIT: Final = 0.35  # The other's reading fits if it leaves less than this share of the misfit.
+
+
+class Identity(Stateful):
+    """What is remembered of one inverter or input."""
+
+    KEPT: ClassVar[tuple[str, ...]] = ("total", "time", "like", "twin", "since", "seconds")
+
+    def __init__(self) -> None:
+        self.total = NAN  # Its lifetime counter, and when that was read.
+        self.time = 0
+        self.like = ""  # The device that it has lately looked like.
+        self.twin = ""  # The one that it has been exchanged with before.
+        self.since = 0
+        self.seconds = 0
+
+
+class Identities(Stateful):
+    """Rearranges each frame's values, and writes `Traits.exchanged`.
+
+    A lifetime counter names its inverter at once. Without one, two devices have been exchanged if
+    each shows just what the other should. No fault looks like that, as none raises a device's
+    output, or moves two voltages toward each other's place.
+    """
+
+    KEPT: ClassVar[tuple[str, ...]] = ("inverters", "units", "filed_as")
+
+    def __init__(self, view: View, channels: Channels) -> None:
+        self.first = channels.first
+        self.inverters = Each(view.inverters, Identity)
+        self.units = Each(view.units, Identity)
+        self.filed_as: dict[str, str] = {}  # Under whose key a device's readings now arrive.
+        self.mistaken: dict[int, int] = {}  # Since when, by inverter, if this frame has shown it.
+
+    def sort(self, view: View, values: vec[float]) -> None:
+        """Put each device's values in its own place."""
+        if self.filed_as:
+            self._restore(view, values)
+        if len(view.inverters) > 1:
+            self._by_counters(view, values)
+        if view.settled and view.sun.well_up:
+            self._by_likeness(view, values)
+        for inverter in view.inverters:
+            inverter.traits.exchanged = bool(self.filed_as) and any(
+                each.key in self.filed_as for each in (inverter, *inverter.units)
+            )
+
+    def own_up(self, view: View) -> None:
+        """Write `wrong_since` of the inverters whose exchange this frame has shown."""
+        while self.mistaken:
+            index, since = self.mistaken.popitem()
+            view.inverters[index].reading.wrong_since = since
+
+    def _restore(self, view: View, values: vec[float]) -> None:
+        if any(key not in view.subjects for key in self.filed_as):  # The fleet file was edited.
+            self.filed_as = {}
+        for level in ("inverter ", "unit "):
+            sent = values[:]
+            for key, other in self.filed_as.items():
+                if key.startswith(level):
+                    for own, theirs in self._slots(view.subjects[key], view.subjects[other]):
+                        values[own] = sent[theirs]
+
+    def _slots(self, one: Subject, other: Subject) -> list[tuple[int, int]]:
+        """The places of the channels that both have."""
+        count = len(MPPT_FIELDS)
+        if isinstance(one, Inverter) and isinstance(other, Inverter):
+            count = len(INVERTER_FIELDS) + count * min(len(one.spec.mppts), len(other.spec.mppts))
+        return [(self.first[one.name] + at, self.first[other.name] + at) for at in range(count)]
+
+    def _exchange(self, one: Subject, other: Subject, values: vec[float]) -> None:
+        for own, theirs in self._slots(one, other):
+            values[own], values[theirs] = values[theirs], values[own]
+        filed = self.filed_as
+        filed[one.key], filed[other.key] = (
+            filed.get(other.key, other.key),
+            filed.get(one.key, one.key),
+        )
+        self.filed_as = {key: name for key, name in filed.items() if key != name}
+
+    def _by_counters(self, view: View, values: vec[float]) -> None:
+        for inverter in view.inverters:
+            while (owner := self._owner(view, inverter, values)) is not None:
+                self._exchange(inverter, owner, values)
+        for inverter in view.inverters:
+            total = self._total(inverter, values)
+            if is_lifetime(total, inverter.expectation.capacity):
+                identity = self.inverters.of(inverter)
+                identity.total, identity.time = total, view.now
+
+    def _total(self, inverter: Inverter, values: vec[float]) -> float:
+        return values[self.first[inverter.name] + ENERGY_TOTAL]
+
+    def _continues(self, view: View, inverter: Inverter, total: float) -> bool:
+        identity, most = self.inverters.of(inverter), inverter.expectation.capacity
+        return follows(identity.total, total, view.now - identity.time, most)
+
+    def _owner(self, view: View, inverter: Inverter, values: vec[float]) -> Inverter | None:
+        """The other inverter whose counter stands in this one's place, and not in its own."""
+        total = self._total(inverter, values)
+        named = total > 0 and self.inverters.of(inverter).time
+        if not named or self._continues(view, inverter, total):
+            return None
+        owners = [
+            other
+            for other in view.inverters
+            if self._continues(view, other, total)
+            and not self._continues(view, other, self._total(other, values))
+        ]
+        return max(owners, key=lambda other: self.inverters.of(other).total) if owners else None
+
+    def _by_likeness(self, view: View, values: vec[float]) -> None:
+        """Goes by the frame before, which the reference has judged."""
+        unnamed: list[Subject] = []
+        for inverter in view.inverters:
+            if len(inverter.units) > 1:
+                self._pair(view, list(inverter.units), self.units, values)
+            if len(view.inverters) > 1 and view.now - self.inverters.of(inverter).time > HOUR:
+                unnamed.append(inverter)
+        if 1 < len(unnamed) <= MOST_PEERS:
+            self._pair(view, unnamed, self.inverters, values)
+
+    def _pair(
+        self, view: View, devices: list[Subject], memory: Each[Identity], values: vec[float]
+    ) -> None:
+        for one in devices:
+            if not _stands_out(one):
+                if memory.made[one.index] is not None:
+                    memory.of(one).seconds = 0
+                continue
+            identity = memory.of(one)
+            other = _double(one, devices, identity.twin)
+            if other is None:
+                identity.seconds = 0
+                continue
+            if identity.like != other.key or identity.seconds == 0:
+                identity.like, identity.seconds = other.key, 0
+                identity.since = view.now - 2 * view.interval
+            identity.seconds += view.interval
+            if identity.seconds >= max(_PROOF, 2 * view.interval):
+                self._exchange(one, other, values)
+                for device, twin in ((one, other), (other, one)):
+                    memory.of(device).seconds, memory.of(device).twin = 0, twin.key
+                    self.mistaken[device.units[0].inverter.index] = identity.since
+                return
+
+
+def _stands_out(device: Subject) -> bool:
+    """Whether it gives more power or voltage than it should. This spares most the search."""
+    expectation = device.units[0].expectation
+    high = device.units[0].reading.power > _UNLIKE_POWER * expectation.power
+    return high or expectation.voltage_ratio > _UNLIKE_VOLTAGE
+
+
+def _double(one: Subject, devices: list[Subject], twin: str) -> Subject | None:
+    """The device that looks like this one, while this one looks like it."""
+    for other in devices:
+        if other is one or not all(_is_known(unit) for unit in one.units + other.units):
+            continue
+        first, second = one.units[0], other.units[0]
+        volts, theirs = first.reading.voltage, second.reading.voltage
+        usual = ratio(volts, first.expectation.voltage_ratio)
+        their_usual = ratio(theirs, second.expectation.voltage_ratio)
+        if _crossed(volts, theirs, usual, their_usual, _UNLIKE_VOLTAGE):
+            return other
+        if not _UNLIKE_POWER * second.reading.power < second.expectation.power:
+            continue
+        due, their_due = _due(one, other), _due(other, one)
+        shared = all(unit.plane is first.plane for unit in one.units + other.units)
+        beyond_the_sky = first.expectation.p_norm > _UNLIKE_POWER * max(first.plane.clear, _CLEAR)
+        if shared and not known(due) and (beyond_the_sky or other.key == twin):
+            level = (_power(one) + _power(other)) / (_capacity(one) + _capacity(other))
+            due, their_due = level * _capacity(one), level * _capacity(other)
+        if _crossed(_power(one), _power(other), due, their_due, _UNLIKE_POWER):
+            return other
+    return None
+
+
+def _is_known(unit: Unit) -> bool:
+    """Whether it runs, and it has been learned what it usually gives."""
+    sound = unit.plane.certain and unit.trend.calibrated and not unit.inverter.traits.apart
+    return sound and unit.expectation.p_norm > TRACKING
+
+
+def _crossed(one: float, other: float, due: float, other_due: float, unlike: float) -> bool:
+    """Whether two unlike values are each near what is due of the other."""
+    reach = _FIT * abs(due - other_due) / max(due, other_due) if due > 0 else NAN
+    near = abs(one - other_due) < reach * other_due and abs(other - due) < reach * due
+    return near and differ(due, other_due, unlike)
+
+
+def _power(device: Subject) -> float:
+    return sum([unit.reading.power for unit in device.units], 0.0)
+
+
+def _capacity(device: Subject) -> float:
+    return sum([unit.expectation.capacity for unit in device.units], 0.0)
+
+
+def _due(device: Subject, other: Subject) -> float:
+    """What it should give, by light that neither it nor the other has shown."""
+    due, pair = 0.0, device.units + other.units
+    for unit in device.units:
+        peers = [u for u in unit.plane.units[:MOST_PEERS] if u.expectation.healthy]
+        level = median([peer.expectation.p_norm for peer in peers if peer not in pair])
+        level = otherwise(level, unit.plane.modelled if known(unit.plane.poa) else NAN)
+        due += unit.expectation.capacity * (level if level > FAIR_OUTPUT else NAN)
+    return due

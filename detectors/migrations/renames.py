@@ -135,6 +135,9 @@ def apply(state: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
     meters = renamed["ledger"].get("meters", {}), renamed["ledger"]["recorder"].get("meters", {})
     for by_name in (reference["planes"], reference["stated"], *floods.values(), *meters):
         _rekey(by_name, names)
+    series = casebook.get("recurrence", {})
+    pages = [key.partition(" paged ") for key in series]
+    _rekey(series, {a + b + old: a + b + names[old] for a, b, old in pages if old in names})
     for case in [*casebook["cases"], *renamed.get("answers", {}).get("given", [])]:
         case["units"] = [names.get(name, name) for name in case["units"]]
     for key, history in renamed["quality"].get("inverters", {}).get("histories", {}).items():

@@ -68,9 +68,10 @@ def amount(value: float | None, site: Place) -> str:
     return worth if site.currency else f"worth {worth}"
 
 
-def priced(wh: float, site: Place) -> str:
-    """Energy, and its worth where the site has a price."""
-    return f"{energy(wh)} ({worth})" if (worth := money(wh, site)) else energy(wh)
+def priced(wh: float, site: Place, price: float | None = None) -> str:
+    """Energy, and its worth at this price or else at the site's, if it has one."""
+    worth = money(wh, site) if price is None else amount(wh / 1000 * price, site)
+    return f"{energy(wh)} ({worth})" if worth else energy(wh)
 
 
 def in_zone(time: datetime, site: Place) -> datetime:

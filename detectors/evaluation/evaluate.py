@@ -64,6 +64,7 @@ class Findings(Struct, kw_only=True):
     units: list[costs.UnitTotal]
     stability: list[Filtered]
     left_out: dict[str, str]
+    prices: dict[str, float] = {}  # of a lost kWh by cause and by incident, if the price changed
     judged: Judged | None = None  # by neighbours or the weather, where no sensor shows the light
     iv_curves: list[Result] | None = None  # these two are measured by hand, where they are given
     infrared: Infrared | None = None

@@ -33,7 +33,8 @@ def _incidents(site: Site, findings: Findings) -> Iterator[str]:
     for cost in lasting[:4]:
         incident = cost.incident
         where = incident.unit or listed(incident.units) or "the whole site"
-        price = f" It cost {priced(cost.lost_wh, site)} in the period." if cost.lost_wh else ""
+        lost = priced(cost.lost_wh, site, findings.prices.get(incident.id))
+        price = f" It cost {lost} in the period." if cost.lost_wh else ""
         cause = f" {incident.likely_cause.rstrip('.')}." if incident.likely_cause else ""
         if incident.kind == "shading":  # where the sun stands says more than that it is a shadow
             cause = f" {incident.summary}"

@@ -65,6 +65,8 @@ def evaluate_site(
         if contract:
             raise InputError(f"{site.id}: {model_file} cannot be its model: {reason}") from None
         raise InputError(f"{site.id}: no model can be frozen on that baseline: {reason}") from None
+    tariff = history.timeline.tariff(history.first, history.last)
+    evaluation.findings.prices = books.prices(store, site.id, tariff, history.first, history.last)
     if gone:
         evaluation.findings.left_out["earlier_days"] = f"the {gone}"
     return evaluation

@@ -49,7 +49,7 @@ def answer(site: Site, findings: Findings) -> Answer:
         tone, verdict = _verdict(findings, test, findings.verdict)
         told = (*INTERNAL, *EXTERNAL, "clipping")  # the model expects clipping
         others = _losses(site, findings, "The monitor also puts down", told)
-        paragraphs = [verdict, *_unavailability(site, test), *others]
+        paragraphs = [verdict, *_unavailability(site, test, findings.prices.get("lost")), *others]
     paragraphs += _other_results(findings)
     if gone := findings.left_out.get("earlier_days"):
         headline += f" That is from {day(findings.first)} only: earlier detail has been deleted."
@@ -145,10 +145,10 @@ def _verdict(findings: Findings, test: EnergyTest, verdict: Verdict) -> tuple[To
     return "open", f"The energy test gives no verdict. {reasons[verdict.withheld]}"
 
 
-def _unavailability(site: Site, test: EnergyTest) -> Iterator[str]:
+def _unavailability(site: Site, test: EnergyTest, price: float | None) -> Iterator[str]:
     total = test.total
     parts = [
-        f"{priced(wh, site)} {cause}"
+        f"{priced(wh, site, price)} {cause}"
         for wh, cause in (
             (total.unavailable_internal_wh, "to outages of its own"),
             (total.unavailable_external_wh, "to outside causes"),
@@ -192,7 +192,7 @@ def _other_results(findings: Findings) -> Iterator[str]:
 def _losses(site: Site, findings: Findings, lead: str, told: tuple[str, ...] = ()) -> Iterator[str]:
     causes = sorted(findings.yields.lost_wh.items(), key=lambda item: -item[1])
     named = [
-        f"{priced(wh, site)} to {in_a_sentence(cause)}"
+        f"{priced(wh, site, findings.prices.get(cause))} to {in_a_sentence(cause)}"
         for cause, wh in causes
         if wh >= max(50, 0.01 * causes[0][1]) and cause not in told
     ]

@@ -13,6 +13,7 @@ import msgspec
 import sqlalchemy as sa
 
 from detectors.base.durations import moment
+from detectors.fleet.prices import Tariff, mean_price
 from detectors.ledger.sums import rebooked, restated
 from detectors.results import CAUSES, Action, Change, Day, Entry, Filing, Output
 from streams.store import earlier_losses, schema
@@ -72,6 +73,23 @@ def costs(
     for entry in entries(store, site, first, last, unit):
         sums[entry.incident] += entry.wh
     return {incident: round(wh, 1) for incident, wh in sums.items() if round(wh, 1) > 0}
+
+
+def prices(
+    store: Reads, site: str, tariff: Tariff, first: date | None = None, last: date | None = None
+) -> dict[str, float]:
+    """The mean price of the kWh lost on these dates: by cause, by incident, and of all as `"lost"`.
+
+    It is empty if the price never changes.
+    """
+    if not isinstance(tariff, tuple):
+        return {}
+    losses: defaultdict[str, list[tuple[date, float]]] = defaultdict(list)
+    for entry in entries(store, site, first, last):
+        for key in filter(None, (entry.cause, entry.incident, "lost")):
+            losses[key].append((entry.date, entry.wh))
+    means = {key: mean_price(tariff, lost) for key, lost in losses.items()}
+    return {key: price for key, price in means.items() if price is not None}
 
 
 def amendments(

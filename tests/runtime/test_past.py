@@ -109,6 +109,8 @@ async def test_a_replacement_and_a_new_price_leave_an_earlier_report_unchanged(
     value = (0.1 * old["measured_wh"] + 0.3 * new["measured_wh"]) / 1000
     assert both["value"]["EUR"] == pytest.approx(value)
     assert both["price"] * both["measured_wh"] / 1000 == pytest.approx(value)
+    trip = both["incidents"][0]["incident"]  # It was over before the price rose.
+    assert [both["prices"][trip[key]] for key in ("id", "kind")] == pytest.approx([0.1, 0.1])
 
 
 def test_a_new_rating_holds_from_its_day_and_a_correction_from_the_first(data, tmp_path):

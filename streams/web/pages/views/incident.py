@@ -15,7 +15,7 @@ from detectors.results import Incident, SiteStatus
 from streams.formats import local_date
 from streams.sinks import runbook
 from streams.sources.weather.sensor import weather_sensor
-from streams.store import Store, actions, tellings, work
+from streams.store import Store, actions, books, tellings, work
 from streams.web.pages import beside, charts, sheets
 from streams.web.pages.peers import peers_of
 from streams.web.pages.plot import Floats, Plot
@@ -72,6 +72,7 @@ def incident(visit: Visit) -> Context | Download:
     }
     alike = store.incidents_on(site.id, incident.units or [incident.unit], incident.kind)
     earlier = [other for other in alike if other.started_at < incident.started_at]
+    began = local_date(incident.started_at, site)
     behind = work.behind(store, incident) if work.is_summary(incident) or incident.units else []
     return {
         "incident": incident,
@@ -82,6 +83,7 @@ def incident(visit: Visit) -> Context | Download:
         "open_meteo": weather_sensor(site),
         "paged": set(site.unit_names()),
         "job": work.priced(store, [incident])[0],
+        "price": books.prices(store, site.id, site.price_per_kwh, began).get(incident.id),
         "behind": visit.paged("behind", _PAGE, behind),
         "plots": [plot for plot in _plots(store, site, incident, units, periods) if plot],
         # A shadow takes the same hour of each day, and was there before it was recognised.

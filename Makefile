@@ -9,7 +9,7 @@ EXTRAS = $(shell $(PYTHON) -c "import tomllib; \
 SOURCES := pyproject.toml $(wildcard setup.py) \
 	$(shell find detectors streams -type f -not -name '*.pyc')
 
-.PHONY: help demo check test lint accuracy bench chaos fleet soak dashboards
+.PHONY: help demo check servers test lint accuracy bench chaos fleet soak dashboards
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1:\t\2/p' Makefile | expand -t 18
@@ -20,9 +20,12 @@ demo: .venv/.base ## watch a simulated fleet on the status page; needs only Pyth
 check: .venv/.dev ## run the tests that need no server, but for the slow ones
 	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not server and not slow" $(ARGS)
 
-test: .venv/.dev ## run the tests, on real servers
+servers:
 	tests/get-servers
-	$(BIN)/pytest -ra --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+# Many tests wait for a server, so three at a time keep two cores busy.
+test: .venv/.dev servers ## run the tests, on real servers
+	$(BIN)/pytest -ra --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.dev ## ruff on everything, strict mypy on the source
 	$(BIN)/ruff check .
@@ -35,12 +38,10 @@ accuracy: .venv-wheel/.wheel ## score the detectors on simulated plants, or on A
 bench: .venv-wheel/.wheel ## measure speed and memory; needs Java, Maven and a C compiler
 	$(WHEEL_BIN)/python benchmarks/run.py $(ARGS)
 
-chaos: .venv/.dev ## deal 200 failures to a running fleet, and compare it with a replay
-	tests/get-servers
+chaos: .venv/.dev servers ## deal 200 failures to a running fleet, and compare it with a replay
 	$(BIN)/python -m benchmarks.chaos $(ARGS)
 
-fleet: .venv-wheel/.wheel ## watch 100,000 MPPTs in real time for 20 minutes, on real servers
-	tests/get-servers
+fleet: .venv-wheel/.wheel servers ## watch 100,000 MPPTs in real time for 20 minutes, on real servers
 	$(WHEEL_BIN)/python -P -m benchmarks.fleet $(ARGS)
 
 soak: .venv-wheel/.wheel ## run years of simulated data through the monitor

@@ -56,8 +56,9 @@ class Simulated:
             start, end = max(fault.span[0], first), min(fault.span[1], last)
             detail = f"{type(fault).__name__} {getattr(fault, 'how', '')}".strip()
             yield Event(site.id, fault.unit, fault.kind, start, end, expect, None, lost_wh, detail)
-            if isinstance(fault, equipment.VoltWatt):
-                yield Event(site.id, fault.unit, "grid_event", start, end, "either")
+            if isinstance(fault, equipment.VoltWatt):  # It has these names until it costs enough.
+                for kind in "high_grid_voltage", "curtailment":
+                    yield Event(site.id, fault.unit, kind, start, end, "either")
 
 
 @dataclass

@@ -11,6 +11,7 @@ from detectors.base.view import Inverter, View
 from detectors.faults import stops
 
 _SAME_DUSK: Final = 4 * HOUR  # Inverters that faded out within this time did so for one reason.
+_PATIENCE: Final = 2 * HOUR  # Dew, frost or a weak dawn can delay a start by this much.
 
 
 class GridEvent(Detector):
@@ -45,7 +46,7 @@ class GridEvent(Detector):
             finding.figures = finding.figures or figures(v_ac=members[0].reading.voltage)
             self.overdue = self.overdue + view.interval if confirmed else 0
             asleep = cause == "together" and not tripped and all(map(_may_be_asleep, members))
-            finding.waits = asleep and self.overdue < stops.PATIENCE
+            finding.waits = asleep and self.overdue < _PATIENCE
 
     def _explain(
         self, view: View, idle: list[Inverter], running: bool

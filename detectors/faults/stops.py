@@ -11,7 +11,6 @@ from detectors.base.view import Inverter, View
 from detectors.quality.counter import OVERDUE_STEPS
 
 ON_DELAY: Final = 10 * MINUTE  # After a disturbance, inverters restart by themselves sooner.
-PATIENCE: Final = 2 * HOUR  # Dew, frost or a weak dawn can delay a start by this much more.
 
 _DARK_MORNING: Final = 2 * HOUR  # It can keep one from starting for this long after the sun is up.
 _CHARGING: Final = 90 * MINUTE  # A battery may take all of the array's output for this long.

@@ -82,7 +82,7 @@ class WeakGrid(Fault):
 class VoltWatt(WeakGrid):
     """On such a grid, the inverter falls from its rating at 253 V to a fifth of it at 260 V."""
 
-    kind = "curtailment"
+    kind = "grid_event"
 
     def disturb(self, state: State, on: Flags) -> None:
         super().disturb(state, on)

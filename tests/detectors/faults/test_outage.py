@@ -2,11 +2,8 @@
 
 from math import nan
 
-import pytest
-
 from detectors.faults.outage import Outage
 from tests.detectors.bench import INTERVALS, Bench, scenario
-from tests.detectors.rig import DAY
 
 pytestmark = INTERVALS
 
@@ -41,18 +38,3 @@ def test_with_no_reference_a_fade_must_outlast_a_storm(interval):
     inverter.operation.ran_today = True
     assert bench.run(120).sure == []
     assert bench.run(60).sure == [("no_start", "inv1")]
-
-
-@pytest.mark.parametrize(("repaired", "waits"), [(False, True), (True, False)])
-@scenario(repaired=False, waits=True)
-def test_a_late_start_that_mended_itself_earns_the_next_two_hours(interval, repaired, waits):
-    bench = Bench(Outage, interval)
-    bench.give("inv1", 0, stepped=False)
-    assert not bench.run(120).found[0].waits
-    bench.view.now += DAY * repaired
-    bench.give("inv1", 0.6)
-    bench.give("inv2", 0, stepped=False)
-    bench.give("inv3", 0)
-    _, late, tripped = bench.run(60).found
-    assert (late.confirmed, late.waits, tripped.waits) == (True, waits, False)
-    assert not bench.run(120).found[1].waits

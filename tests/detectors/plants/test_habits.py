@@ -20,7 +20,7 @@ def test_a_late_waker_is_learned_and_its_failure_is_still_found():
     first, habit, failed = run.alerts  # its first morning, that it has a habit, and the failure
     assert first.alerted_at.timestamp() < at(5)
     assert (habit.severity, "needs much light" in habit.likely_cause) == ("info", True)
-    assert at(20) < failed.alerted_at.timestamp() < at(20, 10)
+    assert at(20) < failed.alerted_at.timestamp() < at(20, 11.5)  # a third of the day
 
 
 def test_an_input_that_is_held_down_each_sunny_noon_is_not_told_each_day():

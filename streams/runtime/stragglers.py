@@ -15,7 +15,6 @@ from zoneinfo import ZoneInfo
 
 from detectors.base.durations import HOUR
 from detectors.fleet import Site
-from detectors.fleet.sources import Sources
 from detectors.framing.framer import GRACE_FRAMES
 from streams.formats import some
 from streams.reading import Reading
@@ -127,7 +126,8 @@ def installed(site: Site, time: float) -> list[str]:
 
 def has_mixed_sources(site: Site) -> bool:
     """Whether a service, which is always somewhat late, is one of several that the site names."""
-    sources = site.sources or Sources()
+    if not (sources := site.sources):
+        return False
     live = sources.mqtt or sources.sunspec or sources.telegraf
     return len(sources.polled) > (0 if live else 1)
 

@@ -198,7 +198,9 @@ class Poller:
         start = min(max(due[feeds[0]].start, now - connector.reach_s), now - 1)
         end = min(start + connector.span_s, due[feeds[0]].until or now)
         near = [f for f in feeds if f is feeds[0] or start <= due[f].start < end]
-        batch = next(schedule.batches(near, connector.history_devices))
+        kind = connector.kind_of(feeds[0].plant)
+        alike = [feed for feed in near if connector.kind_of(feed.plant) == kind]
+        batch = next(schedule.batches(alike, connector.history_devices))
         plants = [feed.plant for feed in batch]
         # The call that reaches the present may as well look for revisions, as far as it can span.
         again = {f: at for f in batch if end == now and (at := f.progress.recent.reach(now))}

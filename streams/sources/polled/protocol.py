@@ -225,6 +225,10 @@ class Connector(ABC):
         """The smallest plan's limits, by quota. They may depend on `session.plants`."""
         return {}
 
+    def kind_of(self, plant: Plant) -> object:
+        """Plants come together in one `history` only if this is equal, so that they share calls."""
+        return None
+
     async def sign_in(self) -> Token | None:
         """Get a token, where there is one to get. Its own requests are authorised with ""."""
         return None

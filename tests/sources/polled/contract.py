@@ -17,6 +17,7 @@ from tests.sources.polled.rig import MORNING, FakeClock, Killed, Rig
 class Contract:
     stand_in = None
     crowd_s = HOUR  # for how long 300 sites are polled; each must have readings by then
+    crowd_is_too_large = False  # for the smallest plan, which a trouble must then say
     delay_s = HOUR  # by how much a lone site's readings may trail the clock
 
     @pytest.fixture
@@ -99,4 +100,5 @@ class Contract:
         await rig.restart()  # which must not forget the calls
         await rig.run(self.crowd_s / 2)
         assert service.excess == 0
+        assert ("used up" in rig.trouble) == self.crowd_is_too_large
         assert len({reading.site for reading in rig.log if reading.values}) == 300

@@ -80,6 +80,7 @@ class Enlighten(OAuthCloud):
 
 class TestEnphase(Contract):
     stand_in = Enlighten
+    crowd_is_too_large = True
     crowd_s = 20 * DAY  # by when the month's calls are spent
     delay_s = 1.5 * HOUR  # The free plan lasts for one call an hour.
 

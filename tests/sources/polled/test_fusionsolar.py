@@ -133,7 +133,7 @@ class Northbound(Cloud):
 
 class TestFusionSolar(Contract):
     stand_in = Northbound
-    crowd_s = 80 * MINUTE
+    crowd_s = 60 * MINUTE
 
     async def test_lists_300_plants_with_their_devices_within_the_quota(self, connect):
         service, rig = await connect(300)

@@ -159,6 +159,10 @@ class FusionSolar(Connector):
             "getAlarmList": [Limit(lists, _ALARMS_S)] if lists else [],
         }
 
+    def kind_of(self, plant: Plant) -> object:
+        """A call is for one type of device."""
+        return {self._known[each.id][1] for each in plant.devices if each.id in self._known}
+
     async def sign_in(self) -> Token:
         user, password = self.session.secret("user"), self.session.secret("password")
         reply = await self._post("login", userName=user, systemCode=password)

@@ -27,7 +27,7 @@ class Amended(NamedTuple):
     first: date
     last: date
     reason: str
-    at: datetime  # when the latest became known
+    at: datetime  # when the first became known
     incident: str | None
     energy_wh: float
     lost_wh: dict[str, float]
@@ -59,6 +59,6 @@ def _together(changes: list[Change]) -> Amended:
     for change in changes:
         for cause, wh in change.lost_wh.items():
             lost[cause] += wh
-    first, last, at = changes[0], changes[-1], max(change.at for change in changes)
+    first, last, at = changes[0], changes[-1], min(change.at for change in changes)
     energy = sum(change.energy_wh for change in changes)
     return Amended(first.date, last.date, first.reason, at, first.incident, energy, dict(lost))

@@ -23,6 +23,7 @@ class Figures(Struct, kw_only=True):
 
     energy_wh: float | None = None  # DC for an MPPT, else AC
     expected_wh: float | None = None  # of the `days_expected`
+    remainder_wh: float | None = None  # the part of that which was neither made nor lost
     budget_wh: float | None = None
     over_budget_wh: float | None = None  # energy minus budget
     weather_wh: float | None = None  # expected minus budget, over the `days_expected`
@@ -77,6 +78,7 @@ class Column(IntEnum):
     DATA_SHARE = 12
     DAYLIGHT = 13
     STOPPED = 14
+    REMAINDER = 15
 
 
 _LOSSES: Final = len(Column)
@@ -114,6 +116,7 @@ class Sums:
         return Figures(
             energy_wh=energy,
             expected_wh=expected,
+            remainder_wh=None if expected is None else float(sums[Column.REMAINDER]),
             budget_wh=budget_wh,
             over_budget_wh=None if budget_wh is None or energy is None else energy - budget_wh,
             weather_wh=expected - self.budgeted_wh if expected and budget_wh is not None else None,
@@ -164,6 +167,7 @@ def together(sites: Collection[Figures]) -> Figures:
     return Figures(
         energy_wh=energy,
         expected_wh=_total(each.expected_wh for each in sites),
+        remainder_wh=_total(each.remainder_wh for each in sites),
         budget_wh=_total(each.budget_wh for each in sites),
         over_budget_wh=_total(each.over_budget_wh for each in sites),
         weather_wh=_total(each.weather_wh for each in sites),

@@ -185,7 +185,8 @@ def _sums(database: str) -> tuple[sa.ColumnElement[Any], ...]:
     # What was seen sets the bounds of the time at a standstill. Between them, it is the share of
     # the day's energy that stops have cost.
     daylight = sa.func.coalesce(day.daylight_s, _USUAL_DAYLIGHT_S)
-    possible = sa.func.nullif(sa.func.coalesce(day.energy_wh, 0.0) + lost(*CAUSES), 0.0)
+    accounted = sa.func.coalesce(day.energy_wh, 0.0) + sa.case((any_loss, lost(*CAUSES)), else_=0.0)
+    possible = sa.func.nullif(accounted, 0.0)
     by_energy = sa.case((any_loss, sa.func.coalesce(lost(*STOPS) / possible, 0.0)), else_=0.0)
     stopped = least(
         most(by_energy * daylight, sa.func.coalesce(day.stopped_s, 0)),
@@ -209,6 +210,7 @@ def _sums(database: str) -> tuple[sa.ColumnElement[Any], ...]:
         total(day.data_availability),
         total(sa.case((shown, daylight))),
         total(sa.case((shown, stopped))),
+        total(day.expected_wh - accounted),
         *(total(sa.case((any_loss, _lost_to(cause, database)))) for cause in CAUSES),
     )
 

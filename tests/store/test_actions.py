@@ -115,6 +115,8 @@ def test_a_snooze_ends_at_the_sites_midnight_or_when_the_alert_gets_louder(store
     assert [work.answer(snoozed, end - timedelta(seconds=s)) for s in (1, 0)] == ["snoozed", "new"]
     put(store, incident("b", severity="critical", lost_wh=1e6))
     assert ids(store, "new") == ["b", "a"]
+    do(store, "assign", to="Åsa")
+    assert [job.incident.id for job in work.assigned(store, "åsa", site="ROO")] == ["a"]
     do(store, "dismiss")
     with pytest.raises(Refused, match="only an open alert"):
         do(store, "snooze", until=str(day))

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import threading
-from datetime import date
+from datetime import UTC, date, datetime
 from urllib.error import HTTPError
 
 import msgspec
@@ -13,8 +13,9 @@ import pytest
 from aiohttp.test_utils import make_mocked_request
 from msgspec.structs import replace
 
+from detectors.fleet.timeline import Correction
 from detectors.results import Day, Output
-from streams.store import Update
+from streams.store import Update, versions
 from streams.web.access import Denied
 from streams.web.api.totals import Totals
 from streams.web.pages import kept
@@ -71,6 +72,26 @@ def test_a_month_has_its_totals_and_says_what_they_rest_on(url):
     assert "Lost 40 kWh 10.00 EUR Availability by time 80.0% 80.0% by energy" in page
     assert "Stops were not timed" in page
     assert "an assumed efficiency" in page
+
+
+def test_what_was_neither_made_nor_lost_is_named(url, store):
+    assert "no known cause" not in text(f"{url}/sites/barn?date=2024-03")
+    gappy = Day(site="barn", unit="", date=date(2024, 3, 2), energy_wh=6e4, data_availability=0.5)
+    unlit = replace(gappy, date=date(2024, 3, 3), lost_wh={"snow": 5e3})
+    store.write([Update("barn", Output(days=[replace(gappy, expected_wh=1e5), unlit]))])
+    for page in "sites/barn", "portfolio":
+        words = text(f"{url}/{page}?date=2024-03")
+        assert "Another 40 kWh was expected, and has no known cause. It may have been" in words
+
+
+def test_a_correction_is_shown_in_its_period(url, store):
+    why = {"reason": "<b>A new contract", "at": datetime(2024, 4, 2, tzinfo=UTC)}
+    days = {"first": DATES[1], "last": DATES[2]}
+    versions.correct(store, [Correction(site="barn", key="price_per_kwh", value=1, **days, **why)])
+    page = text(f"{url}/sites/barn?date=2024-03")
+    assert "160.00 EUR" in page
+    assert "on 2024-04-02 (<b>A new contract)" in page
+    assert "corrected" not in text(f"{url}/sites/barn?date=2024-02")
 
 
 def test_the_units_are_ranked_and_keep_the_date(url):

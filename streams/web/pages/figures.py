@@ -8,6 +8,7 @@ from streams.formats import DASH, amount, dates, energy, kwh, number, quantity, 
 from streams.store.periods import Figures
 from streams.web.pages.calendar import Period
 
+_NOTICED: Final = 0.02  # of the expected energy
 _LONGEST_WH: Final = 1e10  # More kWh do not fit into a tile on a phone.
 
 
@@ -61,6 +62,19 @@ def expected_note(totals: Figures) -> str:
     return "with no loss, in this weather"
 
 
+def remainder_note(totals: Figures) -> str:
+    """Why made and lost do not add up to expected, if a reader would notice."""
+    rest = totals.remainder_wh or 0.0
+    if abs(rest) <= _NOTICED * (totals.expected_wh or 0.0):
+        return ""
+    if rest < 0:
+        return f"Made and lost together are {total(-rest)} more than was expected."
+    gaps = totals.data_availability is not None and totals.data_availability < 1 - _NOTICED
+    return f"Another {total(rest)} was expected, and has no known cause." + (
+        " It may have been made while readings were missing." if gaps else ""
+    )
+
+
 def budget_note(totals: Figures) -> str:
     """How far the energy is from the budget, and how much of that is the weather's doing."""
     if (over := totals.over_budget_wh) is None:
@@ -81,6 +95,6 @@ def step_name(key: str) -> str:
 
 _FUNCTIONS: Final[tuple[Callable[..., str], ...]] = (
     *(total, signed, amounts, column, made_note, expected_note, budget_note, step_name),
-    *(amount, dates, change, why_amended),
+    *(amount, dates, change, why_amended, remainder_note),
 )
 FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}

@@ -5,10 +5,10 @@ from typing import Final, get_args
 
 from msgspec.structs import replace
 
-from detectors.fleet import Site
+from detectors.fleet import Site, changes
 from detectors.results import Severity, SiteStatus
 from streams.sources.weather.sensor import weather_sensor
-from streams.store import work
+from streams.store import versions, work
 from streams.store.charges import amended
 from streams.web import totals
 from streams.web.pages import charts, sheets
@@ -92,7 +92,8 @@ def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
     return {
         **course(steps, period),
         **events(visit, site, period),
-        "amendments": visit.paged("amended", 10, amended(store, site.id, first, last)),
+        "amendments": visit.paged("amended", 5, amended(store, site.id, first, last)),
+        "changes": changes.history(versions.timeline(store, site), first, last),
         "totals": whole.totals,
         "power": series and charts.power(series, "AC power"),
         "levels": levels,

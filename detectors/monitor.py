@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from detectors import checkpoint, migrations
-from detectors.base.durations import moment
+from detectors.base.durations import DAY, moment
 from detectors.base.records import CLIPPED, COVERED, CURTAILED, MAINTAINED
 from detectors.checkpoint import CheckpointError
 from detectors.fleet import Site
+from detectors.framing import finding
 from detectors.incidents.conclusions import conclusions
 from detectors.ledger.revisions import WAS
 from detectors.ledger.setting_back import booked
@@ -65,6 +66,10 @@ class SiteMonitor:
         """The position in its input that a restored checkpoint included."""
         self.renamed: dict[str, str] = {}
         """The devices that a restored checkpoint had under other names: each new one by the old."""
+        self.has_found = False
+        """Whether `site` has got inverters from the readings, since this was last set false."""
+        self._searching = not site.inverters
+        self._found_at = 0  # when the first of those inverters was found
         self._pipeline = Pipeline(site, samples)
         self._other_names = renames.OtherNames(site)
 
@@ -76,7 +81,18 @@ class SiteMonitor:
         """
         if self._other_names and not values.keys() <= self._pipeline.framer.slots.keys():
             values = {self._other_names.channel(name): value for name, value in values.items()}
+        if self._searching and 0 < time < _LATEST:
+            self._search(math.floor(time), values)
         self._pipeline.feed(math.floor(time) if 0 < time < _LATEST else 0, values)
+
+    def _search(self, time: int, values: dict[str, Any]) -> None:
+        """A site that lists no inverters takes them from its first readings."""
+        is_over = self._found_at and time > self._found_at + finding.SEARCH_DAYS * DAY
+        if is_over or WAS in values or values.keys() <= self._pipeline.framer.slots.keys():
+            return
+        if (site := finding.with_found(self.site, values)) is not self.site:
+            self.site, self.has_found, self._found_at = site, True, self._found_at or time
+            self._pipeline.extend(site)
 
     def shows_life(self, values: dict[str, Any]) -> bool:
         """Whether a reading is news from the site: no reply, revision or mere estimate."""
@@ -223,7 +239,11 @@ class SiteMonitor:
 
     def checkpoint(self, position: dict[str, Any] | None = None) -> bytes:
         """All that the monitor has learned and has open, without results that wait for `drain`."""
-        state = {"site": self.site.id, "position": position or {}, "state": self._pipeline.dump()}
+        state: dict[str, Any] = {"site": self.site.id, "position": position or {}}
+        state["state"] = self._pipeline.dump()
+        if self._found_at:
+            inputs = {each.id: [m.id for m in each.mppts] for each in self.site.inverters}
+            state["found"] = {"at": self._found_at, "inputs": inputs}
         return checkpoint.pack(state)
 
     @classmethod
@@ -233,8 +253,11 @@ class SiteMonitor:
         Nor does a device with a new id, if the old one is among its `known_as`.
         """
         saved = checkpoint.unpack(blob)
-        monitor = cls(site, samples)
         try:
+            found = None if site.inverters else saved.get("found")
+            monitor = cls(finding.with_inverters(site, found["inputs"]) if found else site, samples)
+            if found:
+                monitor.has_found, monitor._searching, monitor._found_at = True, True, found["at"]
             if saved["site"] != site.id:
                 raise CheckpointError(f"the checkpoint is that of site {saved['site']!r}")
             monitor.position = saved["position"]

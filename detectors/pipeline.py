@@ -42,6 +42,14 @@ class Pipeline(Stateful):
     )  # fmt: skip
 
     def __init__(self, site: Site, samples: bool) -> None:
+        self._wire(site)
+        self.revisions = Revisions()
+        self.frames = 0
+        self.concluded = 0  # the last local day whose evidence has been weighed
+        self._build(self._site_on(1), samples)
+
+    def _wire(self, site: Site) -> None:
+        """Make the stages that take readings, for all the devices that a site has at any date."""
         # Intervals are aligned to local midnight. Any date will do: summer time is whole hours.
         offset = datetime(2020, 1, 1, tzinfo=UTC).astimezone(ZoneInfo(site.timezone)).utcoffset()
         phase = -int(offset.total_seconds()) if offset else 0
@@ -50,10 +58,12 @@ class Pipeline(Stateful):
         self.framer = Framer(self.channels.all, site.interval, phase, site.timestamps == "start")
         self.totals = Totals(site)
         self.errors = MakerErrors(site)
-        self.revisions = Revisions()
-        self.frames = 0
-        self.concluded = 0  # the last local day whose evidence has been weighed
-        self._build(self._site_on(1), samples)
+
+    def extend(self, site: Site) -> None:
+        """Go on with more inverters or inputs."""
+        saved = self.dump()
+        self._wire(site)
+        self.load(saved)
 
     def _build(self, spec: Site, samples: bool) -> None:
         """Make the stages that depend on which inverters are installed."""

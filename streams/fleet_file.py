@@ -11,4 +11,8 @@ MAX_FLEET_MB = 50  # tens of thousands of sites, each written out in full
 
 def load_fleet(path: Path | str) -> Fleet:
     """Read and check a fleet file. Raises `FleetError`, `InputError` or `OSError`."""
-    return parse_fleet(read_whole(Path(path), "a fleet file", MAX_FLEET_MB), str(path))
+    return parse_fleet(read_fleet_file(Path(path)), str(path))
+
+
+def read_fleet_file(path: Path) -> bytes:
+    return read_whole(path, "a fleet file", MAX_FLEET_MB)

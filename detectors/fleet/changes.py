@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, Final
 
 import msgspec
+from msgspec.structs import asdict, replace
 
 from detectors.fleet import Site
 from detectors.fleet.timeline import Correction, Timeline
@@ -16,13 +17,13 @@ _DEVICES: Final = {"inverters": "inverter", "mppts": "MPPT", "sensors": "sensor"
 def differences(before: Site, after: Site) -> list[str]:
     """A line for each value that differs, and for each device that has come or gone.
 
-    >>> from msgspec.structs import replace
     >>> from detectors.fleet import Inverter
     >>> barn = Site(id="barn", latitude=48, longitude=11, timezone="UTC", price_per_kwh=0.11)
     >>> differences(barn, replace(barn, price_per_kwh=0.2, inverters=(Inverter(id="inv1"),)))
     ['price_per_kwh: 0.11 → 0.2', 'inverter inv1 added']
     """
-    return list(_differences(msgspec.to_builtins(before), msgspec.to_builtins(after), ""))
+    old, new = (msgspec.to_builtins(asdict(site)) for site in (before, after))
+    return list(_differences(old, new, ""))
 
 
 def history(timeline: Timeline, first: date = date.min, last: date = date.max) -> list[str]:
@@ -31,7 +32,7 @@ def history(timeline: Timeline, first: date = date.min, last: date = date.max) -
     lines = [
         f"{after.start}: {line}"
         for before, after in pairwise(stated)
-        for line in differences(before.site, after.site)
+        for line in differences(*(_undated(each.site) for each in (before, after)))
     ]
     bearing = (each for each in timeline.corrections if each.first <= last and first <= each.last)
     return [*lines, *map(correction_in_words, bearing)]
@@ -50,10 +51,15 @@ def correction_in_words(correction: Correction) -> str:
     )
 
 
+def _undated(site: Site) -> Site:
+    """A day's site marks a replaced inverter with `until`, which is no change of its own."""
+    return replace(site, inverters=tuple(replace(each, until=None) for each in site.inverters))
+
+
 def _differences(before: dict[str, Any], after: dict[str, Any], within: str) -> Iterator[str]:
-    for key in Site.__struct_fields__ if not within else dict.fromkeys([*before, *after]):
+    for key in before | after:
         old, new = before.get(key), after.get(key)
-        if old == new or key == "until":
+        if old == new:
             continue
         if key not in _DEVICES:
             yield f"{within} {key}: {_shown(old)} → {_shown(new)}".strip()
@@ -70,12 +76,12 @@ def _differences(before: dict[str, Any], after: dict[str, Any], within: str) -> 
 
 
 def _shown(value: Any) -> str:
+    if value in (None, "", (), [], {}):
+        return "none"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_shown(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_shown, value))}]"
     if isinstance(value, float):
         return f"{value:.10g}"
-    return (
-        "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    return str(value).lower() if isinstance(value, bool) else str(value)

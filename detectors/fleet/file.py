@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-from detectors.fleet import Array, Fleet, Inverter, Meter, Site, Surface, typed_yaml
+from detectors.fleet import Array, Fleet, Inverter, Meter, Site, Surface, defaults, typed_yaml
 from detectors.fleet.source_checks import check_files, check_sources
 from detectors.fleet.text import OR_WESTERN, is_garbled, marked_encoding, suggest
 from detectors.fleet.typed_yaml import Mistake, Place, T
@@ -34,6 +34,9 @@ class FleetError(ValueError):
     fleet file, line 1, at sites[barn].timzone: unknown key 'timzone'; did you mean 'timezone'?
     """
 
+    site: str | None = None  # the id of the one that has the mistake, if that is known
+    cause = ""  # with its key, and without the file and the line
+
 
 def parse_fleet(content: bytes | str, name: str = "fleet file") -> Fleet:
     """Read a fleet file's content; `name` is what messages call the file.
@@ -56,10 +59,7 @@ def parse_typed(
     content: bytes | str, name: str, into: type[T], check: Callable[[T], None], needs: str
 ) -> T:
     """Read any file that is written as a fleet file is. `check` raises a `Mistake`."""
-    text = content if isinstance(content, str) else _decode(content, name)
-    text = unicodedata.normalize("NFC", text)
-    for odd, plain in _ODD_SPACES.items():
-        text = text.replace(odd, plain)
+    text = tidied(content if isinstance(content, str) else decode(content, name))
     try:
         document = typed_yaml.load(text)
     except yaml.YAMLError as error:
@@ -67,16 +67,34 @@ def parse_typed(
     if document is None:
         raise FleetError(f"{name} is empty; it needs {needs}")
     try:
-        parsed = typed_yaml.convert(document, into)
+        parsed = typed_yaml.convert(defaults.spread(document) if into is Fleet else document, into)
         check(parsed)
     except Mistake as mistake:
-        line = typed_yaml.locate(text, mistake.place)
-        place = _describe(document, mistake.place)
-        raise FleetError(f"{name}, line {line}{place}: {mistake}") from None
+        origin = defaults.origin(document, mistake.place)
+        line, place = typed_yaml.locate(text, origin), _describe(document, origin)
+        failure = FleetError(f"{name}, line {line}{place}: {mistake}")
+        if within := re.fullmatch(r", at sites\[(.*)\]", _describe(document, origin[:2])):
+            keys = ".".join(map(str, origin[2:]))
+            failure.site, failure.cause = within[1], f"{keys}: {mistake}".lstrip(": ")
+        raise failure from None
     return parsed
 
 
-def _decode(content: bytes, name: str) -> str:
+def defaults_of(text: str) -> dict[str, Any]:
+    """The `defaults` of a valid fleet file, as values of a `Site`."""
+    return defaults.typed(typed_yaml.load(tidied(text)))
+
+
+def tidied(text: str) -> str:
+    """Text without the differences that nobody sees."""
+    text = unicodedata.normalize("NFC", text)
+    for odd, plain in _ODD_SPACES.items():
+        text = text.replace(odd, plain)
+    return text
+
+
+def decode(content: bytes, name: str) -> str:
+    """A fleet file's text. Raises `FleetError`."""
     encoding = marked_encoding(content) or "utf-8"
     try:
         return content.decode(encoding)

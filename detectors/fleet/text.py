@@ -61,6 +61,15 @@ def unaccented(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def slug(name: str) -> str:
+    """A name as an id.
+
+    >>> slug("Müller & Söhne, Dach 2")
+    'muller-sohne-dach-2'
+    """
+    return re.sub(r"[\W_]+", "-", unicodedata.normalize("NFC", unaccented(name))).strip("-")
+
+
 def suggest(word: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest valid one, or a few that exist."""
     spellings = {name.casefold(): name for name in valid}

@@ -21,7 +21,7 @@ T = TypeVar("T")
 Place = tuple[str | int, ...]
 Converter = Callable[[Any, Place], Any]
 
-_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))")  # but 12,000 may be thousands
@@ -47,7 +47,7 @@ def load(text: str) -> Any:
 
     Built from the parser's events, as a tree of nodes takes ten times the memory.
     """
-    events = yaml.parse(text, _Loader)
+    events = yaml.parse(text, Loader)
     anchors: dict[str, tuple[Any, int]] = {}  # each value, and how many values it holds
     written = expanded = 0
 
@@ -105,12 +105,14 @@ def load(text: str) -> Any:
 
 def locate(text: str, place: Place) -> int:
     """The line of a place, or of as much of it as is written out."""
-    node = next(document for document in yaml.compose_all(text, _Loader) if document.value)
+    node = next(document for document in yaml.compose_all(text, Loader) if document.value)
     line = node.start_mark.line
     for step in place:
         if isinstance(node, yaml.MappingNode):
             pairs = [
-                (key, value) for key, value in node.value if _key(key.value) == _key(str(step))
+                (key, value)
+                for key, value in node.value
+                if plain_key(key.value) == plain_key(str(step))
             ]
             if not pairs:
                 break
@@ -165,7 +167,8 @@ def _union(kind: inspect.UnionType) -> Converter:
     return lambda value, place: (single if isinstance(value, str) else several)(value, place)
 
 
-def _key(text: str) -> str:
+def plain_key(text: str) -> str:
+    """A key without what people vary when they type it."""
     return text.strip().lower().replace("-", "_").replace(" ", "_")
 
 
@@ -177,7 +180,7 @@ def _struct(kind: inspect.StructType) -> Converter:
     def struct(value: Any, place: Place) -> Any:
         given = {}
         for key, each in _mapping(value, place).items():
-            name = key if key in fields else _key(key)
+            name = key if key in fields else plain_key(key)
             if name not in fields:
                 if not place and name.startswith("x_"):  # a home for anchors, as in Compose files
                     continue

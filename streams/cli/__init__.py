@@ -8,6 +8,7 @@ import click
 COMMANDS: Final = {
     "demo": "Watch a simulated fleet, with the status page.",
     "init": "Draft a fleet file from a logger's or portal's export.",
+    "import": "Add or update a fleet file's sites from a spreadsheet.",
     "replay": "Run files through the monitor, into a data folder.",
     "run": "Monitor a fleet, in one process or on Kafka.",
     "send": "Publish files as telemetry.",

@@ -2,26 +2,33 @@
 
 import asyncio
 import shlex
-import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from detectors.fleet import Site
+from detectors.fleet.text import suggest
 from detectors.fleet.zones import zone_problem
-from streams.errors import InputError
+from streams.cli.init_target import Target
+from streams.cli.proposals import at_terminal, editing_options
+from streams.editing import FleetFile
 from streams.sources.asking import Clock
 from streams.sources.draft import Draft, draft_fleet
 from streams.sources.draft.account import account
+from streams.sources.draft.adding import site_called
 from streams.sources.draft.candidates import ENERGIES, POWERS
-from streams.sources.draft.questions import Answers, Question
-from streams.sources.draft.writing import write
+from streams.sources.draft.naming import SeveralPlants, by_plant, name_of
+from streams.sources.draft.questions import Answers, Question, either
 from streams.sources.files.times import ORDERS
+from streams.sources.places import is_at_sea, zone_at
 from streams.sources.polled.connectors import connector_of
 from streams.sources.polled.draft import Wanted, draft_sites
+
+Paths = Sequence[Path]
 
 
 def _zone(ctx: click.Context, param: click.Parameter, zone: str | None) -> str | None:
@@ -44,7 +51,14 @@ def _options(ctx: click.Context, param: click.Parameter, given: tuple[str, ...])
 @click.argument("files", nargs=-1, type=click.Path(path_type=Path))
 @click.option("--latitude", type=click.FloatRange(-90, 90), help="Degrees north.")
 @click.option("--longitude", type=click.FloatRange(-180, 180), help="Degrees east.")
-@click.option("--timezone", metavar="ZONE", callback=_zone, help="Such as Europe/Oslo.")
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    callback=_zone,
+    help="Such as Europe/Oslo.  [default: by the position]",
+)
+@click.option("--site", metavar="ID", help="The one site that all the files are of.")
+@click.option("--separate", is_flag=True, help="Draft a site for each name among the files.")
 @click.option("--from", "service", metavar="SERVICE", help="Ask this service, such as solaredge.")
 @click.option("--url", metavar="URL", help="The service's address, where it has no usual one.")
 @click.option("--account", "login", metavar="NAME", help="Tells your accounts there apart.")
@@ -59,9 +73,11 @@ def _options(ctx: click.Context, param: click.Parameter, given: tuple[str, ...])
 @click.option("--plant", "plants", metavar="ID", multiple=True, help="Draft only these plants.")
 @click.option(
     "--out",
+    "--into",
+    "out",
     required=True,
     type=click.Path(dir_okay=False, path_type=Path),
-    help="The fleet file to write.",
+    help="The fleet file to write, or to add to.",
 )
 @click.option(
     "--rating",
@@ -95,6 +111,7 @@ def _options(ctx: click.Context, param: click.Parameter, given: tuple[str, ...])
     help="Which end of its interval a stamp marks.",
 )
 @click.option("--daily-totals", is_flag=True, help="The files have only a row for each day.")
+@editing_options
 def command(
     files: tuple[Path, ...],
     latitude: float | None,
@@ -106,80 +123,112 @@ def command(
     login: str | None,
     options: dict[str, str],
     plants: tuple[str, ...],
+    separate: bool,
+    dry_run: bool,
+    yes: bool,
     **flags: Any,
 ) -> None:
     """Draft a fleet file from a logger's or portal's export, or from an account at a service.
 
-    FILES need --latitude, --longitude and --timezone. It prints what it has understood, and a day's
-    energy to hold against the portal. What the files leave open it asks at a terminal; elsewhere it
-    marks that CHECK, and names the flag to give.
+    FILES need --latitude and --longitude, unless the fleet file has their site. It prints what it
+    has understood, and a day's energy to hold against the portal. What the files leave open it asks
+    at a terminal; elsewhere it marks that CHECK, and names the flag to give.
+
+    If the fleet file exists, the site is added to it, and all else in it stays as it is.
 
     With --from it lists the account's plants, and drafts a site for each.
     """
+    target = Target(out, dry_run, yes)
     if service:
-        if files or any(flags.values()):
+        if files or separate or any(flags.values()):
             raise click.UsageError("--from takes no files, and none of the options for files")
         wanted = Wanted(service, login or "", url, options, plants, latitude, longitude, timezone)
-        return _from_service(wanted, out)
+        return _from_service(wanted, target)
     if url or login or options or plants:
         raise click.UsageError("--url, --account, --option and --plant need --from")
     if not files:
         raise click.UsageError("Missing argument 'FILES...', or else give --from.")
-    if latitude is None or longitude is None or timezone is None:
-        place = {"--latitude": latitude, "--longitude": longitude, "--timezone": timezone}
-        missing = next(flag for flag, value in place.items() if value is None)
-        raise click.UsageError(f"Missing option '{missing}'.")
-    base = Site(id="plant", latitude=latitude, longitude=longitude, timezone=timezone)
-    _from_files(files, base, Answers(**flags), out)
+    if separate and flags["site"]:
+        raise click.UsageError("--site says that the files are of one site, and --separate not")
+    _from_files(files, _Position(latitude, longitude, timezone), Answers(**flags), separate, target)
 
 
-def _from_service(wanted: Wanted, out: Path) -> None:
+class _Position(NamedTuple):
+    latitude: float | None
+    longitude: float | None
+    timezone: str | None
+
+    def site(self, name: str, file: FleetFile | None) -> Site:
+        """The one that a draft begins from. The fleet file may know it, and where it is."""
+        known = site_called(file, name) if file else None
+        if known and (not known.inverters or self.latitude is None):
+            place = {key: getattr(known, key) for key in self._fields}
+            return Site(id=known.id, **place)
+        if self.latitude is None or self.longitude is None:
+            flag = "--latitude" if self.latitude is None else "--longitude"
+            hint = f" The fleet has no site {name!r}{suggest(name, file.sites)}" if file else ""
+            raise click.UsageError(f"Missing option '{flag}'.{hint}")
+        zone = self.timezone or zone_at(self.latitude, self.longitude)
+        if not self.timezone and is_at_sea(zone):
+            raise click.UsageError("That position is at sea. Check it, or give --timezone.")
+        return Site(id=name, latitude=self.latitude, longitude=self.longitude, timezone=zone)
+
+
+def _from_service(wanted: Wanted, target: Target) -> None:
     def warn(warning: str) -> None:
         click.echo(f"Warning: {warning}.", err=True)
 
-    _keep_edits(out, b"")  # before any of the account's calls is spent
+    target.keep_edits(b"")  # before any of the account's calls is spent
     sites = asyncio.run(draft_sites(wanted, Clock(), click.echo, warn))
-    text = write(sites, [connector_of(wanted.service).title])
-    _write(out, text)
-    _say_written(out, text)
-    click.echo(f"Next: pvwatch run {shlex.quote(str(out))} --data data")
+    if target.take(sites, [connector_of(wanted.service).title], ()):
+        click.echo(f"Next: pvwatch run {shlex.quote(str(target.path))} --data data")
 
 
-def _keep_edits(out: Path, content: bytes) -> None:
-    if out.is_file() and out.read_bytes() not in (b"", content):
-        raise InputError(f"{out} exists and may hold your edits; remove it or choose another --out")
+def _from_files(
+    files: Paths, position: _Position, answers: Answers, separate: bool, target: Target
+) -> None:
+    known = target.file.sites if target.file else {}
+
+    def drafted(name: str, paths: Paths, is_sure: bool) -> Draft:
+        base = position.site(name, target.file)
+        awaits = base.id in known and not known[base.id].inverters
+        given = replace(answers, site=base.id) if is_sure or awaits else answers
+        alone = len(paths) == len(files) and not awaits and known.keys() <= {base.id}
+        return _draft(paths, base, given, alone)
+
+    drafts, name = [], answers.site or name_of(files)
+    try:
+        if not separate:
+            drafts = [drafted(name, files, bool(answers.site))]
+    except SeveralPlants as several:
+        if not at_terminal():
+            raise
+        if _ask(Question(several.doubt, "", either("a site each", "one site"), True)) == "one site":
+            drafts = [drafted(name, files, True)]
+    drafts = drafts or [drafted(id, own, True) for id, own in by_plant(files).items()]
+    sites = [site for draft in drafts for site in draft.sites]
+    if len(drafts) > 1 and len(new := [each for each in sites if each.site.id not in known]) > 1:
+        doubt = "all these sites have got the same position; give each its own"
+        click.echo(f"Warning: {doubt}.", err=True)
+        for each in new:
+            each.doubts.append(doubt)
+    kinds = list(dict.fromkeys(kind for draft in drafts for kind in draft.kinds))
+    if target.take(sites, kinds, files):
+        shown = shlex.join(map(str, files)) if len(files) <= 3 else "FILE..."
+        click.echo(f"Next: pvwatch replay {shlex.quote(str(target.path))} {shown} --out data")
 
 
-def _write(out: Path, text: str) -> None:
-    _keep_edits(out, text.encode())
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_bytes(text.encode())
-
-
-def _say_written(out: Path, text: str) -> None:
-    marks = text.count("# CHECK")
-    click.echo(
-        f"Wrote {out}." + (f" Look at what is marked CHECK ({marks}) first." if marks else "")
-    )
-
-
-def _from_files(files: tuple[Path, ...], base: Site, answers: Answers, out: Path) -> None:
+def _draft(files: Paths, base: Site, answers: Answers, alone: bool) -> Draft:
+    """Ask what the files leave open, at a terminal, and say what has been understood."""
     while True:
         warnings: list[str] = []
-        draft = draft_fleet(files, base, answers, warnings.append)
+        draft = draft_fleet(files, base, answers, warnings.append, alone=alone)
         askable = (q for q in draft.questions if q.choices and not getattr(answers, q.answer))
-        if not _at_terminal() or (question := next(askable, None)) is None:
-            break
+        if not at_terminal() or (question := next(askable, None)) is None:
+            _summarise(draft, warnings)
+            return draft
         answer: dict[str, Any] = {question.answer: _ask(question)}
         answers = replace(answers, **answer)
-    _write(out, draft.text)
-    _summarise(draft, warnings, out)
-    shown = shlex.join(map(str, files)) if len(files) <= 3 else "FILE..."
-    click.echo(f"Next: pvwatch replay {shlex.quote(str(out))} {shown} --out data")
-
-
-def _at_terminal() -> bool:
-    return sys.stdin.isatty() and sys.stdout.isatty()
 
 
 def _ask(question: Question) -> str | tuple[str, ...]:
@@ -191,7 +240,7 @@ def _ask(question: Question) -> str | tuple[str, ...]:
     return list(question.choices.values())[chosen - 1]
 
 
-def _summarise(draft: Draft, warnings: list[str], out: Path) -> None:
+def _summarise(draft: Draft, warnings: list[str]) -> None:
     for line in account(draft):
         click.echo(line)
     doubts = [f"{doubt}." for site in draft.sites for doubt in site.doubts]
@@ -199,8 +248,3 @@ def _summarise(draft: Draft, warnings: list[str], out: Path) -> None:
         click.echo(f"Warning: {warning}", err=True)
     for text, blocks in {str(each): each.blocks for each in draft.questions}.items():
         click.echo(f"{'Question' if blocks else 'Warning'}: {text}.", err=True)
-    _say_written(out, draft.text)
-    if any(question.blocks for question in draft.questions):
-        click.echo(
-            "Nothing runs until the questions are settled: edit it, or remove it and run again."
-        )

@@ -66,6 +66,7 @@ def judge(
         if sink is not None:
             sink(sample for update in updates for sample in update.output.samples)
 
+    store.put_sites(fleet.sites)
     sites = {site.id: site for site in fleet.sites}
     engine, values = Engine(), 0
     region = ReplayedRegion(fleet, engine)
@@ -82,7 +83,6 @@ def judge(
             values = 0
     if not counts:
         raise InputError("the files hold no readings of this fleet")
-    store.put_sites(fleet.sites)
     names = list(counts)
     region.finish()
     for first in range(0, len(names), 100):

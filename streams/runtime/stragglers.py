@@ -66,7 +66,7 @@ class Stragglers:
 
     def note_missed(self, reading: Reading, site: Site, now: float, awaited: bool) -> None:
         """Note a reading that the site's other devices had left behind."""
-        devices, inverters = _devices(reading), {inverter.id for inverter in site.inverters}
+        devices, inverters = _devices(reading), {*installed(site, now)}
         sensors = [sensor.id for sensor in site.sensors if not sensor.estimated]
         if not devices >= {*inverters, *sensors, *(meter.id for meter in site.meters)}:
             for id in (devices & inverters) - self.by_id.keys():

@@ -174,6 +174,8 @@ class Watch:
             self._settle_inherited(output)
         update = self._update(output)
         update.only_told, self.only_told = frozenset(self.only_told), set()
+        if self.monitor.has_found:
+            update.found, self.monitor.has_found = self.site.inverters, False
         return update
 
     def snapshot(self, checkpoint: bool) -> Update:

@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import datetime, timedelta
 from typing import Final
+from zoneinfo import ZoneInfo
 
 from detectors.base.durations import HOUR
 from detectors.fleet import Site
@@ -24,7 +25,10 @@ class Crowd:
 
     def note(self, incident: Incident, site: Site) -> None:
         """Take in a state of any incident."""
-        whole = not incident.unit or [incident.unit] == [each.id for each in site.inverters]
+        inverters = site.on(
+            incident.updated_at.astimezone(ZoneInfo(site.timezone)).date()
+        ).inverters
+        whole = not incident.unit or [incident.unit] == [each.id for each in inverters]
         if incident.kind == "data_gap" and whole and incident.is_firing:
             if not self._is_gap(incident):
                 self.forget(site.id)

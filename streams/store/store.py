@@ -11,7 +11,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from detectors.fleet import Site
+from detectors.fleet import Inverter, Site
 from detectors.results import Amendment, Day, Incident, Output, SiteStatus, UnitStatus
 from streams.store import books, schema, versions
 from streams.store.packing import layout, pack, pack_hour, pack_record, unpack
@@ -33,6 +33,7 @@ class Update(msgspec.Struct):
     as_of: int = 0  # POSIX end of the monitor's latest frame
     unfinished: bool = False  # it holds current figures, and no news
     only_told: frozenset[str] = frozenset()  # ids of incidents that are for the sinks alone
+    found: tuple[Inverter, ...] = ()  # in the readings of a site that lists none
     # Changes to the site's past. Whoever saves the update makes them first.
     renamed: dict[str, str] | None = None  # see `renaming.rename`
     set_back_to: int = 0  # see `setting_back.set_back`
@@ -53,6 +54,8 @@ class Store(Reads):
         updates = list(updates)
         rows: defaultdict[sa.Table, list[Row]] = defaultdict(list)
         for update in updates:
+            if update.found:
+                versions.note_found(self, update.site, update.found)
             for table, row in rows_of(update):
                 rows[table].append(row)
         rows[schema.layouts] = sorted(set(rows[schema.layouts]))

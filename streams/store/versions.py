@@ -15,9 +15,10 @@ import msgspec
 import sqlalchemy as sa
 from msgspec.structs import replace
 
-from detectors.fleet import Site
+from detectors.fleet import Inverter, Site
 from detectors.fleet.ratings import by_name, implied
 from detectors.fleet.timeline import Correction, Timeline, Version
+from detectors.framing.finding import with_inverters
 from detectors.migrations.renames import carried_over
 from streams.errors import InputError
 from streams.store import schema
@@ -62,10 +63,25 @@ def record(store: Database, sites: Iterable[Site]) -> None:
             connection.execute(store.insert(table).on_conflict_do_nothing(), new)
         for id, text in stored.items():
             site = described[id]
+            if not site.inverters:  # It keeps those that were found in its readings.
+                site = replace(site, inverters=_found(_decode_site(text)))
             if _json(site) != (_json(edited[id].latest) if id in edited else text):
                 before = edited.get(id) or Timeline.of(_decode_site(text))
                 before = carried_over(before, site)
                 _write(connection, before, before.edited(site, _first_open_day(connection, site)))
+
+
+def note_found(store: Database, id: str, inverters: tuple[Inverter, ...]) -> None:
+    """Add inverters that a site's readings have shown, unless the fleet file has listed its own."""
+    with store.connect() as connection:
+        take_turn(connection, _LOCK)
+        if (before := _stored(connection, id)) is None:
+            return
+        start, site = before.versions[-1]
+        more = replace(site, inverters=inverters)
+        if site.inverters == _found(site) and {*site.unit_names()} < {*more.unit_names()}:
+            versions = [*before.versions[:-1], Version(start, more)]
+            _write(connection, before, Timeline(versions, before.corrections))
 
 
 def correct(store: Database, corrections: Collection[Correction]) -> None:
@@ -73,10 +89,8 @@ def correct(store: Database, corrections: Collection[Correction]) -> None:
     (id,) = {each.site for each in corrections}
     with store.connect() as connection:
         take_turn(connection, _LOCK)
-        own = sa.select(schema.sites.c.definition).where(schema.sites.c.site == safe_text(id))
-        if (text := connection.scalar(own)) is None:
+        if (before := _stored(connection, id)) is None:
             raise InputError(f"{store.name} has no site {id!r}")
-        before = _read(connection, [id]).get(id) or Timeline.of(_decode_site(text))
         for correction in corrections:
             if problem := before.objection_to(correction):
                 raise InputError(f"{id}: {problem}")
@@ -95,6 +109,20 @@ def set_back(connection: sa.Connection, site: str, today: date) -> None:
     if (known := _read(connection, [site]).get(site)) and known.versions[-1].start > today:
         earlier = Timeline([v for v in known.versions if v.start <= today], known.corrections)
         _write(connection, known, earlier.edited(known.latest, today))
+
+
+def _found(site: Site) -> tuple[Inverter, ...]:
+    """Its inverters if nothing is said of them but their names, as of those that were found."""
+    bare = with_inverters(site, {i.id: [m.id for m in i.mppts] for i in site.inverters})
+    return site.inverters if bare == site else ()
+
+
+def _stored(connection: sa.Connection, id: str) -> Timeline | None:
+    own = sa.select(schema.sites.c.definition).where(schema.sites.c.site == safe_text(id))
+    text = connection.scalar(own)
+    return (
+        None if text is None else _read(connection, [id]).get(id) or Timeline.of(_decode_site(text))
+    )
 
 
 def _read(connection: sa.Connection, sites: Collection[str]) -> dict[str, Timeline]:

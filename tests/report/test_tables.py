@@ -2,7 +2,7 @@
 
 import pytest
 
-from streams.report.inputs.tables import _known
+from streams.sources.files.small_tables import _known
 
 
 @pytest.mark.parametrize(

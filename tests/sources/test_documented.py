@@ -27,7 +27,9 @@ def with_recipe(recipe):
 
 def test_the_reference_has_every_key_field_and_unit():
     entries = [each for each in vars(fleet).values() if isinstance(each, type(fleet.Entry))]
-    keys = {field.name for entry in entries for field in msgspec.structs.fields(entry)} - {"sites"}
+    keys = {field.encode_name for entry in entries for field in msgspec.structs.fields(entry)} - {
+        "sites"
+    }
     words = keys | UNITS.keys() | {unit for units in UNITS.values() for unit in units}
     assert words - set(re.findall(r"`([\w/]+)`", (DOCS / "fleet.md").read_text("utf-8"))) == set()
 

@@ -170,7 +170,8 @@ def test_an_edited_fleet_file_is_not_overwritten(init):
     init({"log.csv": exports.sma()})
     assert init({"log.csv": exports.sma()}).exit_code == 0
     init.out.write_text(edited := init.out.read_text() + "# mine\n")
-    assert "may hold your edits" in init({"log.csv": exports.sma()}).output
+    assert "has all of this already" in init({"log.csv": exports.sma()}).output
+    assert "may hold your edits" in init({"log.csv": exports.growatt()}).output
     assert init.out.read_text() == edited
 
 

@@ -10,7 +10,7 @@ import pytest
 from detectors.fleet.file import FleetError, parse_fleet
 from streams.errors import InputError
 from streams.fleet_file import load_fleet
-from streams.report.inputs import tables
+from streams.sources.files import small_tables as tables
 from streams.sources.files import workbooks
 from streams.web.users import read_users
 from tests.sources.conftest import utc

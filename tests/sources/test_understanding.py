@@ -163,7 +163,7 @@ def test_two_readings_stop_the_draft_until_a_flag_settles_them(run, name):
 
 
 def test_at_a_terminal_it_asks(run, monkeypatch):
-    monkeypatch.setattr(init, "_at_terminal", lambda: True)
+    monkeypatch.setattr(init, "at_terminal", lambda: True)
     outcome = run({"Power": sunny(4)}, typed="2\n")
     assert "2. kW, a peak of 3.99 kW" in outcome.said
     assert peak_of(outcome) == 4000
@@ -329,4 +329,4 @@ def test_what_is_read_whole_has_a_limit(run, monkeypatch, container, module, lim
     ids=range(7),
 )
 def test_replay_warns_of_an_implausible_outcome(run, content, warning):
-    assert warning in run(content).replayed.partition("Warning: site 'plant': ")[2]
+    assert warning in run(content).replayed.partition("Warning: site ")[2]

@@ -5,8 +5,8 @@ from typing import Final
 
 from detectors.evaluation.field.infrared import Spot
 from streams.errors import InputError
-from streams.report.inputs.tables import Table, grids
 from streams.sources.files.grids import Row
+from streams.sources.files.small_tables import Table, grids
 
 _NAMES: Final = {
     "component": ("component", "id", "name", "location"),

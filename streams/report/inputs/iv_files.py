@@ -10,9 +10,9 @@ import numpy as np
 
 from detectors.evaluation.field.iv.curve import Trace
 from streams.errors import InputError
-from streams.report.inputs.tables import Lines, Table, cell, grids, lines_of
 from streams.sources.files import cells
 from streams.sources.files.grids import Grid
+from streams.sources.files.small_tables import Lines, Table, cell, grids, lines_of
 
 IRRADIANCES: Final = (10.0, 2000.0)  # W/m², and
 TEMPERATURES: Final = (-60.0, 110.0)  # °C, that a curve can have been measured at

@@ -14,8 +14,8 @@ import pandas as pd
 from detectors.evaluation.acceptance.contract import Contract
 from detectors.fleet import units
 from streams.errors import InputError
-from streams.report.inputs.tables import Table, grids
 from streams.sources.files import dates, times
+from streams.sources.files.small_tables import Table, grids
 
 _NAMES: Final = {  # PVsyst's first
     "time": ("date", "datetime", "timestamp", "time"),

@@ -17,7 +17,8 @@ from detectors.fleet import Fleet, Site
 from detectors.fleet.sources import Files
 from detectors.fleet.text import is_garbled
 from streams.errors import InputError
-from streams.sources.draft import clock, devices, plant
+from streams.formats import some
+from streams.sources.draft import clock, devices, naming, plant
 from streams.sources.draft.clock import Settled
 from streams.sources.draft.guess import Guess
 from streams.sources.draft.questions import TOO_COARSE, Answers, Question
@@ -52,8 +53,13 @@ class Draft(NamedTuple):
         return [question for site in self.sites for question in site.questions]
 
 
-def draft_fleet(paths: Sequence[Path], base: Site, answers: Answers, warn: Warn) -> Draft:
-    """`base` has the location and the time zone, and an id for a site that has no name."""
+def draft_fleet(
+    paths: Sequence[Path], base: Site, answers: Answers, warn: Warn, *, alone: bool = True
+) -> Draft:
+    """`base` has the location and the time zone, and an id for a site that has no name.
+
+    A site that is not `alone` in its fleet names its files. Raises `naming.SeveralPlants`.
+    """
     if answers.daily_totals:
         base = replace(base, daily_totals=True, interval=HOUR)
     given = {
@@ -72,7 +78,7 @@ def draft_fleet(paths: Sequence[Path], base: Site, answers: Answers, warn: Warn)
         raise _nothing_understood(paths, guesses)
     for guess in (guess for guess in guesses if guess.refusal):
         warn(f"{guess.sample.header.grid.name} is left out, as it {guess.refusal}")
-    index = Index(_fleet([*known, *mapped], base))
+    index = Index(_fleet([*known, *mapped], base, answers.site))
     settings = {
         key: Settled(value, "given with a flag") for key, value in given.items() if value and known
     }
@@ -84,6 +90,8 @@ def draft_fleet(paths: Sequence[Path], base: Site, answers: Answers, warn: Warn)
     scans = scan_sources([*known, *mapped], index, settle_dates)
     if not any(scan.rows for scan in scans.values()):
         raise _nothing_understood(paths, [])
+    if len(index.fleet.sites) == 1 and not answers.site:
+        naming.check_one_plant(paths, _production(scans))
     layouts = [source.layout for source in scans if isinstance(source, Table)]
     frames = _frames(scans, index) if any(layout.vendor for layout in layouts) else {}
     interval = HOUR if base.daily_totals else _interval(scans)
@@ -97,6 +105,16 @@ def draft_fleet(paths: Sequence[Path], base: Site, answers: Answers, warn: Warn)
     sites[0].site = devices.with_batteries(sites[0].site, behind)
     for site in sites:
         site.settings = settings
+        if known and not alone:
+            tables = [s.layout.header.grid.path for s in known if isinstance(s, Table)]
+            site.match = naming.pattern(tables) if tables else None
+    for each in guesses if not alone else ():
+        own = (table.header.grid.path for table in each.sample.tables)
+        each.match = each.match or naming.pattern(own)
+    for match in {sites[0].match, *(each.match for each in guesses)} if not alone else ():
+        if match and naming.is_vague(match):
+            doubt = f"all files named {match!r} count as this site's; narrow `match` if need be"
+            sites[0].doubts.append(doubt)
     kinds = [*dict.fromkeys(layout.kind for layout in layouts)] or ["pvwatch's messages"]
     if not any(question.blocks for site in sites for question in site.questions):
         _try(sites, write(sites, kinds), paths, warn)
@@ -124,6 +142,15 @@ def _nothing_understood(paths: Sequence[Path], guesses: Sequence[Guess]) -> Inpu
     return InputError(f"{guesses[0].sample.header.grid.name} {guesses[0].refusal}")
 
 
+def _production(scans: dict[Source, TimeScan]) -> dict[Path, set[float]]:
+    """The days of each table that has power, and does not say itself which site it is of."""
+    days: dict[Path, set[float]] = {}
+    for each, scan in scans.items():
+        if isinstance(each, Table) and each.layout.has_power and each.layout.site is None:
+            days.setdefault(each.layout.header.grid.path, set()).update(scan.days)
+    return days
+
+
 def _frames(scans: dict[Source, TimeScan], index: Index) -> dict[str, Any]:
     rows = sum(scan.rows for scan in scans.values())
     every = next(n for n in count(1 + rows // _MAX_ROWS) if math.gcd(n, 24) == 1)
@@ -143,7 +170,7 @@ def _try(sites: list[DraftSite], text: str, paths: Sequence[Path], warn: Warn) -
         draft.doubts += [doubt for name, doubt in trial.doubts if name == draft.site.id]
 
 
-def _fleet(sources: list[Source], base: Site) -> Fleet:
+def _fleet(sources: list[Source], base: Site, chosen: str | None) -> Fleet:
     by_site: dict[str, list[Address]] = {}
     for source in sources:
         for name, addresses in source.addresses().items():
@@ -155,9 +182,12 @@ def _fleet(sources: list[Source], base: Site) -> Fleet:
         isinstance(s, Table) and (s.layout.vendor or s.layout.device is not None) for s in sources
     )
     named = devices.ids(by_site or [""], keep=not foreign)
+    if chosen and len(named) > 1:
+        raise InputError(f"--site names one site, and the files have {some([*named])}")
     sites = []
     for name, short in named.items():
-        site = replace(base, id=short, known_as=(name,) if foreign else ()) if name else base
+        other_names = (name,) if foreign or (chosen or name) != name else ()
+        site = replace(base, id=chosen or short, known_as=other_names) if name else base
         addresses = list(dict.fromkeys(by_site.get(name, ())))
         sites.append(devices.with_everything(site, addresses, keep=not foreign))
     return Fleet(sites=tuple(sites))
@@ -187,6 +217,8 @@ def _site(site: Site, frame: Any, layouts: list[Layout], rating: float | None) -
         wired = [devices.as_wired(inverter, frame, ratings) for inverter in site.inverters]
         draft.site = replace(site, inverters=tuple(inverter for inverter, _ in wired))
         draft.comments = {inverter.id: comments for inverter, comments in wired}
-    if rating and len(inverters := draft.site.inverters) == 1 and not inverters[0].mppts:
+    if rating and len(inverters := draft.site.inverters) == 1:
         draft.site = replace(draft.site, inverters=(replace(inverters[0], pdc0=draft.rating_w),))
+    elif rating:
+        draft.site = replace(draft.site, pdc0=draft.rating_w)
     return draft

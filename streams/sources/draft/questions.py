@@ -15,6 +15,7 @@ TOO_COARSE = (
 class Answers:
     """What the user has said about the files; each field is a flag."""
 
+    site: str | None = None  # the id of the one site that all the files are of
     production: tuple[str, ...] = ()
     unit: str | None = None
     rating: float | None = None  # kW

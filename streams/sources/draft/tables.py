@@ -1,7 +1,6 @@
 """Guesses for all the tables that need one, so that together they make one plant."""
 
 import glob
-import re
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from itertools import combinations
@@ -14,6 +13,7 @@ from streams.errors import InputError
 from streams.sources.draft import devices, keys
 from streams.sources.draft.candidates import METERING
 from streams.sources.draft.guess import Guess, guess
+from streams.sources.draft.naming import DATED
 from streams.sources.draft.questions import Answers, Question
 from streams.sources.draft.sample import Sample
 from streams.sources.draft.signals import added, ratio
@@ -23,7 +23,6 @@ from streams.sources.files.header import whole_header
 from streams.sources.files.stamps import Stamps, time_columns
 from streams.sources.mapping.sun import DAY_S
 
-_DATED = re.compile(r"(19|20)\d\d([-_.]?\d\d){1,5}|(\d\d[-_.]){2}(19|20)\d\d")
 _CLASH_SHARE = 0.2  # of the rows that two files share; the last of a day may be rewritten
 
 
@@ -109,7 +108,7 @@ def _by_device(
         {g.path for g in grids}
     )
     names = [glob.escape("/".join(grid.path.absolute().parts[-1 - by_folder :])) for grid in grids]
-    if len({*(undated := [_DATED.sub("*", name) for name in names])}) > 1:
+    if len({*(undated := [DATED.sub("*", name) for name in names])}) > 1:
         names = undated
     groups: dict[tuple[str, str], list[Stamps]] = {}
     for table, name in zip(tables, names, strict=True):

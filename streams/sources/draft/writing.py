@@ -1,18 +1,16 @@
 """A draft as the text of a fleet file, with comments."""
 
 import glob
-import json
-import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import msgspec
 
 from detectors.fleet import Inverter, Site
 from detectors.fleet.sources import Polled
 from detectors.fleet.units import UNITS
+from streams.editing.splicing import flow
 from streams.sources.draft.clock import Settled
 from streams.sources.draft.guess import Guess
 from streams.sources.draft.questions import Question
@@ -24,7 +22,6 @@ _PREFACE = """\
 # on each MPPT or on an inverter without any:  pdc0: 12000 (W), tilt: 30, azimuth: 180 (south).
 sites:
 """
-_WORDS = ("null", "true", "false", "yes", "no", "on", "off", "y", "n")
 
 
 @dataclass
@@ -37,6 +34,7 @@ class DraftSite:
     guesses: list[Guess] = field(default_factory=list)
     settings: dict[str, Settled] = field(default_factory=dict)  # of the tables without a mapping
     rating_w: float | None = None  # as the user gives it for the whole site
+    match: str | None = None  # tells its files from those of the fleet's other sites
     sample_day: Yield | None = None
 
     @property
@@ -46,21 +44,8 @@ class DraftSite:
 
 
 def write(sites: list[DraftSite], kinds: list[str]) -> str:
-    lines = (line for site in sites for line in _site(site))
+    lines = (line for site in sites for line in site_lines(site))
     return _PREFACE.format(kinds=", ".join(kinds)) + "".join(f"{line}\n" for line in lines)
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(each)}" for key, each in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return _flow(value[0]) if len(value) == 1 else f"[{', '.join(map(_flow, value))}]"
-    if isinstance(value, bool):
-        return json.dumps(value)
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    plain = re.fullmatch(r"[^\W\d]([\w ./-]*\w)?", str(value)) and str(value).lower() not in _WORDS
-    return value if plain else json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
 def _comment(text: str, indent: int) -> list[str]:
@@ -69,16 +54,19 @@ def _comment(text: str, indent: int) -> list[str]:
     return textwrap.wrap(printable, 100, initial_indent=prefix, subsequent_indent=prefix)
 
 
-def _site(draft: DraftSite) -> Iterator[str]:
+def site_lines(draft: DraftSite) -> Iterator[str]:
+    """A site's entry in the list of sites."""
     site = draft.site
-    yield f"  - id: {_flow(site.id)}"
+    yield f"  - id: {flow(site.id)}"
     if site.known_as:
-        yield f"    known_as: {_flow(site.known_as)}  # its name in the export"
+        yield f"    known_as: {flow(site.known_as)}  # its name in the export"
     for doubt in draft.doubts:
         yield from _comment(f"CHECK: {doubt}.", 4)
-    yield f"    latitude: {_flow(site.latitude)}"
-    yield f"    longitude: {_flow(site.longitude)}"
+    yield f"    latitude: {flow(site.latitude)}"
+    yield f"    longitude: {flow(site.longitude)}"
     yield f"    timezone: {site.timezone}"
+    if site.pdc0:
+        yield f"    pdc0: {flow(site.pdc0)}  # W, of the whole site"
     if site.daily_totals:
         yield "    daily_totals: true"
         yield f"    interval: {site.interval}  # each total is spread over the hours of its day"
@@ -88,23 +76,23 @@ def _site(draft: DraftSite) -> Iterator[str]:
     yield "    # price_per_kwh: 0.11  # to put a price on losses"
     if site.sensors:
         yield "    sensors:  # give one that measures poa_global its tilt and azimuth"
-        yield from (f"      - {_flow(msgspec.to_builtins(sensor))}" for sensor in site.sensors)
+        yield from (f"      - {flow(msgspec.to_builtins(sensor))}" for sensor in site.sensors)
     if site.inverters:
         yield "    inverters:"
     for inverter in site.inverters:
         yield from _inverter(inverter, draft.comments.get(inverter.id, []))
     if site.meters:
         yield "    meters:  # each measures all of the inverters together"
-        yield from (f"      - {_flow(msgspec.to_builtins(meter))}" for meter in site.meters)
+        yield from (f"      - {flow(msgspec.to_builtins(meter))}" for meter in site.meters)
     if site.sources:
         yield "    sources:"
         yield "      polled:"
         yield from (line for polled in site.sources.polled for line in _polled(polled))
     settings = [*_settings(draft.settings)]
-    if settings or draft.guesses:
+    if settings or draft.guesses or draft.match:
         yield "    files:"
-    if settings:
-        yield '      - match: "*"'
+    if settings or draft.match:
+        yield f"      - match: {flow(draft.match or '*')}"
         yield from settings
     for guess in draft.guesses:
         yield from _mapping(guess)
@@ -112,26 +100,26 @@ def _site(draft: DraftSite) -> Iterator[str]:
 
 def _inverter(inverter: Inverter, comments: list[str]) -> Iterator[str]:
     entry = msgspec.to_builtins(inverter)
-    yield f"      - id: {_flow(entry.pop('id'))}"
+    yield f"      - id: {flow(entry.pop('id'))}"
     mppts = entry.pop("mppts", ())
-    yield from (f"        {key}: {_flow(value)}" for key, value in entry.items())
+    yield from (f"        {key}: {flow(value)}" for key, value in entry.items())
     if inverter.battery is False:
         comments = ["Its p_ac is measured before the battery, and holds none of its flow."]
     for comment in comments:
         yield from _comment(comment, 8)
     if mppts:
         yield "        mppts:"
-        yield from (f"          - {_flow(mppt)}" for mppt in mppts)
+        yield from (f"          - {flow(mppt)}" for mppt in mppts)
 
 
 def _polled(polled: Polled) -> Iterator[str]:
     entry = msgspec.to_builtins(polled)
-    yield f"        - service: {_flow(entry.pop('service'))}"
+    yield f"        - service: {flow(entry.pop('service'))}"
     channels = entry.pop("channels", {})
-    yield from (f"          {key}: {_flow(value)}" for key, value in entry.items())
+    yield from (f"          {key}: {flow(value)}" for key, value in entry.items())
     if channels:
         yield "          channels:"
-        yield from (f"            {_flow(name)}: {_flow(each)}" for name, each in channels.items())
+        yield from (f"            {flow(name)}: {flow(each)}" for name, each in channels.items())
 
 
 def _settings(settings: dict[str, Settled]) -> Iterator[str]:
@@ -142,27 +130,27 @@ def _settings(settings: dict[str, Settled]) -> Iterator[str]:
         if question and question.blocks:
             yield f"        {key}: {' or '.join(sorted(map(str, question.choices.values())))}"
         elif value and key != "timestamps":
-            yield f"        {key}: {_flow(value)}"
+            yield f"        {key}: {flow(value)}"
 
 
 def _mapping(guess: Guess) -> Iterator[str]:
     if not guess.channels:
         for grid in (table.header.grid for table in guess.sample.tables):
             entry = {"match": glob.escape(grid.path.name), "sheet": grid.sheet}
-            named = ", ".join(f"{key}: {_flow(value)}" for key, value in entry.items() if value)
+            named = ", ".join(f"{key}: {flow(value)}" for key, value in entry.items() if value)
             yield f"      - {{{named}, skip: true}}  # CHECK: nothing in it is understood."
         return
     yield from _comment(f"Drafted from {guess.name}.", 6)
-    yield f"      - time: {_flow(guess.files().time)}"
+    yield f"      - time: {flow(guess.files().time)}"
     for key in ("match", "sheet", "device"):
         if value := getattr(guess, key):
-            yield f"        {key}: {_flow(value)}"
+            yield f"        {key}: {flow(value)}"
     yield from _settings(guess.settings)
     open_ones = [each for each in guess.questions if each.answer in ("production", "unit", "")]
     for question in open_ones:
         yield from _comment(f"CHECK: {question}.", 8)
     if blocking := [each for each in open_ones if each.blocks and each.answer != "unit"]:
-        yield f"        unsettled: {_flow(str(blocking[0]))}"
+        yield f"        unsettled: {flow(str(blocking[0]))}"
     yield "        channels:"
     choices = [str(u) for each in open_ones if each.answer == "unit" for u in each.choices.values()]
     for channel in guess.channels:
@@ -174,6 +162,6 @@ def _mapping(guess: Guess) -> Iterator[str]:
             own = list(UNITS[channel.target.field])[:2]
             is_usual = channel.target.field != "p_ac" or {*choices} <= {*UNITS["p_ac"]}
             entry["unit"] = " or ".join(own if is_usual else choices)
-        yield f"          {_flow(str(channel.target))}: {_flow(entry)}"
+        yield f"          {flow(str(channel.target))}: {flow(entry)}"
     if guess.left_out:
         yield from _comment(f"Not mapped: {', '.join(guess.left_out)}", 10)

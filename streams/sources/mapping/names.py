@@ -15,6 +15,7 @@ from detectors.fleet.channels import (
 )
 from detectors.fleet.text import squash, suggest
 from detectors.fleet.units import UNITS
+from detectors.framing.finding import may_be_found
 
 Device = Sensor | Inverter | Meter
 Named = TypeVar("Named", bound=Site | Device | Mppt)
@@ -81,6 +82,9 @@ class Names:
         """The site's name for a channel, if it has it."""
         name, input_name, field = address
         device = self.devices.get(name)
+        if device is None and not self.site.inverters and field in _FIELDS_OF[Inverter]:
+            own = address._replace(device=name.replace(".", "-"))  # The monitor will find it.
+            return str(own) if may_be_found(self.site, own.device) else None
         if device is None or field not in _FIELDS_OF[type(device)]:
             return None
         if field not in MPPT_FIELDS:

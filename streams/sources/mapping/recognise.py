@@ -80,12 +80,17 @@ def open_sources(
     return sources
 
 
+def is_named(path: Path, files: Files) -> bool:
+    """Whether an entry's `match` fits a file."""
+    name = path.absolute().as_posix().casefold()
+    return bool(files.match and fnmatchcase(name, f"*/{files.match.casefold()}"))
+
+
 def _entries_for(path: Path, entries: list[_Entry]) -> list[_Entry]:
     """The entries that may apply, those that name the file first. They rule out other sites'."""
-    name = path.absolute().as_posix().casefold()
-    named = [
-        e for e in entries if e.files.match and fnmatchcase(name, f"*/{e.files.match.casefold()}")
-    ]
+    named = [e for e in entries if is_named(path, e.files)]
+    if own := {e.site.id for e in named if e.files.match != "*"}:  # That may date from a lone site.
+        named = [e for e in named if e.site.id in own]
     sites = {entry.site.id for entry in named}
     return named + [e for e in entries if not e.files.match and (not sites or e.site.id in sites)]
 

@@ -147,7 +147,9 @@ class Table:
         best = max(votes[site.id] for site in sites)
         if not best:
             raise LookupError(f"no site has a device {min(devices)!r}")
-        first, *others = (site for site in sites if votes[site.id] == best)
+        tied = [site for site in sites if votes[site.id] == best]
+        # A site that names its files would have named this one.
+        first, *others = [s for s in tied if not any(f.match for f in s.files)] or tied
         if others:
             raise InputError(
                 f"{self.name} could be from site {first.id!r} or {others[0].id!r}; give it a "

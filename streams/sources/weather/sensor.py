@@ -55,12 +55,12 @@ class Hours(Struct, frozen=True):
 
 
 def equip(fleet: Fleet) -> Fleet:
-    """The fleet, with a weather sensor at each site that has inverters and no sensor at all."""
+    """The fleet, with a weather sensor at each site that has no sensor at all."""
     return replace(fleet, sites=tuple(map(_equipped, fleet.sites)))
 
 
 def _equipped(site: Site) -> Site:
-    if site.sensors or not site.inverters:
+    if site.sensors:
         return site
     devices: list[Surface | Meter] = [*site.inverters, *site.meters]
     taken = {name for device in devices for name in (device.id, *device.known_as)}

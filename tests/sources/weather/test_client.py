@@ -32,7 +32,7 @@ def test_only_a_site_without_any_sensor_gets_one_and_its_id_is_free():
     assert [weather_sensor(site).id for site in sites[:2]] == ["open-meteo", "open-meteo__"]
     assert sites[2:] == (measured, own_data)
     assert [weather_sensor(site) for site in sites[2:]] == [None, None]
-    assert equipped(roof(inverters=())).sites[0].sensors == ()
+    assert equipped(roof(inverters=())).sites[0].sensors  # Its first readings will show them.
 
 
 async def test_each_value_is_the_mean_of_its_hour_in_the_units_of_a_sensor(service):

@@ -20,9 +20,10 @@ from streams.store import earlier_losses, schema
 from streams.store.reads import Reads, one_of, safe_text
 
 SiteDates = defaultdict[str, set[date]]
+Choice = sa.ColumnElement[bool]  # of entries
 Dated = TypeVar("Dated", Day, Entry)
 
-_entries, _episodes, _days = schema.entries, schema.episodes, schema.days
+_entries, _episodes, _days, _actions = schema.entries, schema.episodes, schema.days, schema.actions
 _FILED = sa.and_(_episodes.c.site == _entries.c.site, _episodes.c.episode == _entries.c.episode)
 # A day is either a monitor's or a backfill's, and only the entries from the same source count.
 _ITS_DAY = sa.and_(
@@ -31,26 +32,36 @@ _ITS_DAY = sa.and_(
     _days.c.unit == "",
     (_days.c.as_of == schema.BACKFILLED) == (_entries.c.as_of == schema.BACKFILLED),
 )
+_BOOKED = _entries.join(_days, _ITS_DAY).outerjoin(_episodes, _FILED)
+_NAMED = sa.exists().where(
+    _actions.c.incident == _episodes.c.incident, _actions.c.verb == "attribute"
+)
+_AMENDED = sa.or_(
+    _entries.c.at != 0, _episodes.c.retracted, _episodes.c.kind != _entries.c.cause, _NAMED
+)
 
 
 def entries(
-    store: Reads, site: str, first: date | None = None, last: date | None = None, unit: str = ""
+    store: Reads, site: str, first: date | None = None, last: date | None = None
 ) -> list[Entry]:
-    """A site's or a unit's entries from `first` to `last`, both included, with their incidents."""
+    """A site's entries from the date `first` to `last`, both included, with their incidents."""
+    return _some_entries(store, site, first, last, sa.true())
+
+
+def _some_entries(
+    store: Reads, site: str, first: date | None, last: date | None, which: Choice
+) -> list[Entry]:
     site, first, last = safe_text(site), first or date.min, last or date.max
     with store.connect() as connection:
-        filed = _filed(connection, site, first, last, unit=safe_text(unit))
-        own = [e for e in filed if unit in ("", e[0].unit, e[0].unit.partition(".")[0])]
-        return _restated(connection, site, own)
+        return _restated(connection, site, _filed(connection, site, first, last, which))
 
 
 def days(store: Reads, site: str, first: date, last: date) -> list[Day]:
     """A site's rows, with the causes that operators named before the ledger kept entries."""
     rows = _by_date(store.days(site, first=first, last=last))
-    booked = entries(store, site, first, last)
-    named = {entry.date for entry in booked if entry.reason == "operator"}
-    for day, own in _by_date(entry for entry in booked if entry.date in named).items():
-        pairs = zip(rows[day], rebooked(rows[day], own), strict=True)
+    loose = _some_entries(store, site, first, last, earlier_losses.LOOSE)
+    for day in {entry.date for entry in loose if entry.reason == "operator"}:
+        pairs = zip(rows[day], rebooked(rows[day], entries(store, site, day, day)), strict=True)
         rows[day] = [msgspec.structs.replace(old, lost_wh=new.lost_wh) for old, new in pairs]
     return [row for own in rows.values() for row in own]
 
@@ -69,10 +80,32 @@ def costs(
 
     What belongs to no incident, such as clipping, is under the empty id.
     """
-    sums: defaultdict[str, float] = defaultdict(float)
-    for entry in entries(store, site, first, last, unit):
-        sums[entry.incident] += entry.wh
-    return {incident: round(wh, 1) for incident, wh in sums.items() if round(wh, 1) > 0}
+    daily = daily_costs(store, site, first or date.min, last or date.max, unit)
+    sums = {incident: round(sum(wh for _, wh in own), 1) for incident, own in daily.items()}
+    return {incident: wh for incident, wh in sums.items() if wh > 0}
+
+
+def daily_costs(
+    store: Reads, site: str, first: date, last: date, unit: str = ""
+) -> dict[str, list[tuple[date, float]]]:
+    """The parts of `costs`, each with its date. The database does the summing."""
+    site, unit, entry, episode = safe_text(site), safe_text(unit), _entries.c, _episodes.c
+    own = (entry.unit == unit) | (sa.func.substr(entry.unit, 1, len(unit) + 1) == f"{unit}.")
+    query = (
+        sa.select(episode.incident, entry.date, sa.func.sum(entry.wh))
+        .select_from(_BOOKED)
+        .where(entry.site == site, entry.date.between(first, last), own if unit else sa.true())
+        .where(~earlier_losses.LOOSE, episode.retracted.is_not(True))
+        .group_by(episode.incident, entry.date)
+    )
+    daily = defaultdict[str, list[tuple[date, float]]](list)
+    with store.connect() as connection:
+        for incident, day, wh in connection.execute(query):
+            daily[incident or ""].append((day, wh))
+        for loose, filing in _filed(connection, site, first, last, earlier_losses.LOOSE):
+            if unit in ("", loose.unit, loose.unit.partition(".")[0]):
+                daily[filing.incident if filing else ""].append((loose.date, loose.wh))
+    return dict(daily)
 
 
 def prices(
@@ -106,7 +139,7 @@ def amendments(
             for day, reason, at, wh in connection.execute(query)
         ]
     alike: defaultdict[tuple[date, str, str], list[Entry]] = defaultdict(list)
-    for entry in entries(store, site, first, last):
+    for entry in _some_entries(store, site, first, last, _AMENDED | earlier_losses.LOOSE):
         if entry.reason:
             alike[entry.date, entry.reason, entry.incident].append(entry)
     changes += [_change(site, each) for each in alike.values()]
@@ -207,7 +240,8 @@ def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> Non
         if values[0] in dates:
             figures = dict(zip(names, values, strict=True))
             rows[values[0]].append(Day(site=site, lost_wh=msgspec.json.decode(lost), **figures))
-    by_date = _by_date(_restated(connection, site, _filed(connection, site, *span, bare=False)))
+    filed = _filed(connection, site, *span, sa.true(), bare=False)
+    by_date = _by_date(_restated(connection, site, filed))
     changed = [
         {"on": new.date, "of": new.unit, "lost_wh": msgspec.json.encode(new.lost_wh).decode()}
         | {"expected_wh": new.expected_wh, "absorbed_wh": new.absorbed_wh}
@@ -233,13 +267,11 @@ def _dates_of(connection: sa.Connection, site: str, labels: list[str]) -> set[da
 
 def _amended_among(connection: sa.Connection, written: SiteDates) -> Iterator[tuple[str, date]]:
     """Those of the days of which the store may know more than the monitor that wrote their rows."""
-    entry, episode, action = _entries.c, _episodes.c, schema.actions.c
-    named = sa.exists().where(action.incident == episode.incident, action.verb == "attribute")
-    amended = (entry.at != 0) | episode.retracted | (episode.kind != entry.cause) | named
+    entry = _entries.c
     dates = {day for days in written.values() for day in days}
     query = sa.select(entry.site, entry.date).select_from(_entries.outerjoin(_episodes, _FILED))
     for some in one_of(entry.site, written):
-        within = query.where(some, entry.date.between(min(dates), max(dates)), amended).distinct()
+        within = query.where(some, entry.date.between(min(dates), max(dates)), _AMENDED).distinct()
         yield from ((s, day) for s, day in connection.execute(within).all() if day in written[s])
 
 
@@ -253,22 +285,21 @@ def seal(connection: sa.Connection, site: str, day: date) -> None:
 def as_stored(store: Reads, site: str, day: date) -> list[Entry]:
     """A day's entries before their incidents' causes are applied."""
     with store.connect() as connection:
-        return [entry for entry, _ in _filed(connection, site, day, day)]
+        return [entry for entry, _ in _filed(connection, site, day, day, sa.true())]
 
 
 def _filed(
-    connection: sa.Connection, site: str, first: date, last: date, bare: bool = True, unit: str = ""
+    connection: sa.Connection, site: str, first: date, last: date, which: Choice, bare: bool = True
 ) -> list[earlier_losses.Filed]:
-    """With `bare`, also the losses of days that have no entries. `unit` only spares reading."""
+    """With `bare`, also the losses of days that have no entries."""
     entry, episode = _entries.c, _episodes.c
     query = (
         sa.select(entry.date, entry.unit, entry.episode, entry.cause, entry.reason, entry.at)
         .add_columns(entry.wh, episode.incident, episode.kind, episode.retracted, episode.at)
-        .select_from(_entries.join(_days, _ITS_DAY).outerjoin(_episodes, _FILED))
-        .where(entry.site == site, entry.date.between(first, last))
+        .select_from(_BOOKED)
+        .where(entry.site == site, entry.date.between(first, last), which)
         .order_by(*_entries.primary_key)
     )
-    query = query.where(entry.unit.startswith(unit, autoescape=True)) if unit else query
     filed = [
         (
             Entry(date=day, unit=unit, episode=label, cause=cause, reason=reason, at=at, wh=wh),
@@ -280,15 +311,14 @@ def _filed(
             connection.execute(query)
         )
     ]
-    found = earlier_losses.with_earlier_losses(connection, site, first, last, filed)
-    entered = {entry.date for entry, _ in filed}
-    return found if bare else [each for each in found if each[0].date in entered]
+    sums = earlier_losses.unentered(connection, site, first, last) if bare else []
+    return earlier_losses.with_incidents(connection, site, [(each, None) for each in sums] + filed)
 
 
 def _restated(
     connection: sa.Connection, site: str, filed: list[tuple[Entry, Filing | None]]
 ) -> list[Entry]:
-    action = schema.actions.c
+    action = _actions.c
     query = sa.select(action.incident, action.action).order_by(action.id)
     standing = query.where(action.site == site, action.verb == "attribute", ~action.undone)
     latest = {id: msgspec.json.decode(a, type=Action) for id, a in connection.execute(standing)}

@@ -35,9 +35,7 @@ class Amended(NamedTuple):
 
 def charges(store: Reads, site: Site, first: date, last: date, unit: str = "") -> list[Charge]:
     """The dearest first. Together they are the period's whole loss."""
-    daily = defaultdict[str, list[tuple[date, float]]](list)
-    for entry in books.entries(store, site.id, first, last, unit):
-        daily[entry.incident].append((entry.date, entry.wh))
+    daily = books.daily_costs(store, site.id, first, last, unit)
     found = [
         Charge(id or None, round(sum(wh for _, wh in own), 1), worth(site.price_per_kwh, own))
         for id, own in sorted(daily.items())

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime
+from typing import Final
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -13,13 +14,17 @@ from streams.store import schema
 
 Filed = tuple[Entry, Filing | None]
 
+LOOSE: Final = (schema.entries.c.episode == "") & (schema.entries.c.cause != "clipping")
+"""The entries that were made from such sums."""
 
-def with_earlier_losses(
-    connection: sa.Connection, site: str, first: date, last: date, filed: list[Filed]
-) -> list[Filed]:
-    """Add the losses of days without entries, and find incidents for those without an episode."""
-    rows = [row for row, _ in _bare_rows(connection, site, first, last)]
-    filed = [(entry, None) for entry in of_rows(rows)] + filed
+
+def unentered(connection: sa.Connection, site: str, first: date, last: date) -> list[Entry]:
+    """The losses of the days that have no entries."""
+    return list(of_rows([row for row, _ in _bare_rows(connection, site, first, last)]))
+
+
+def with_incidents(connection: sa.Connection, site: str, filed: list[Filed]) -> list[Filed]:
+    """Find incidents for the entries that have no episode."""
     if not (loose := [entry for entry, _ in filed if _is_loose(entry)]):
         return filed
     stored, kinds = schema.incidents.c, {entry.cause for entry in loose}
@@ -50,8 +55,8 @@ def dates_of(connection: sa.Connection, site: str, incident: str) -> set[date]:
         return set()
     zone = ZoneInfo(_timezone(connection, site))
     first, last = (datetime.fromtimestamp(max(time, span[0]), zone).date() for time in span)
-    loose = entry.site == site, entry.episode == "", entry.cause != "clipping"
-    dates = connection.scalars(sa.select(entry.date).where(*loose, entry.date.between(first, last)))
+    own = entry.site == site, entry.date.between(first, last)
+    dates = connection.scalars(sa.select(entry.date).where(*own, LOOSE))
     return {*dates, *(row.date for row, _ in _bare_rows(connection, site, first, last))}
 
 
@@ -100,11 +105,12 @@ def _bare_rows(
     connection: sa.Connection, site: str, first: date, last: date
 ) -> list[tuple[Day, int]]:
     """The rows with losses on the days without entries, each with its `as_of`."""
-    day, entry = schema.days.c, schema.entries.c
-    has_entries = sa.exists().where(entry.site == site, entry.date == day.date)
-    query = sa.select(day.date, day.unit, day.lost_wh, day.as_of).where(
-        day.site == site, day.date.between(first, last), day.lost_wh != "{}", ~has_entries
-    )
+    day, whole, entry = schema.days.c, schema.days.alias().c, schema.entries.c
+    has_entries = sa.exists().where(entry.site == site, entry.date == whole.date)
+    bare = sa.select(whole.date).where(whole.site == site, whole.date.between(first, last))
+    bare = bare.where(whole.unit == "", whole.lost_wh != "{}", ~has_entries)
+    query = sa.select(day.date, day.unit, day.lost_wh, day.as_of)
+    query = query.where(day.site == site, day.date.in_(bare), day.lost_wh != "{}")
     return [
         (Day(site=site, date=on, unit=unit, lost_wh=msgspec.json.decode(lost)), as_of)
         for on, unit, lost, as_of in connection.execute(query)

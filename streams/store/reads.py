@@ -264,7 +264,7 @@ class Reads(Database):
         """The ledger from the date `first` to `last`, both included, by site, date and unit."""
         table = schema.days
         plain = (*schema.DAY_FIGURES, *schema.DAY_BASIS)
-        query = sa.select(table.c["site", "date", "unit", *plain, "lost_wh", "filtered"])
+        query = sa.select(*table.c["site", "date", "unit", *plain, "lost_wh", "filtered"])
         query = query.order_by(table.c.site, table.c.date, table.c.unit)
         if site is not None:
             query = query.where(_of(table, site))

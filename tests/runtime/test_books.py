@@ -27,6 +27,7 @@ from streams.store.renaming import rename
 from streams.web.api.results import Results
 from streams.web.api.totals import Totals
 from streams.web.pages import add_routes
+from tests.detectors.rig import Run, edited
 from tests.runtime.make_fixture import FIXTURES
 
 HOUR, DAY = 3600, 86_400
@@ -109,6 +110,27 @@ def test_a_silent_stop_is_booked_on_its_days_once_the_counter_shows_it(store):
     may, june = books.costs(store, SITE.id, last=MAY_31), books.costs(store, SITE.id, JUNE_1)
     assert may[dead.id] == pytest.approx(dead.lost_wh / 4, rel=0.15)
     assert may[dead.id] + june[dead.id] == pytest.approx(dead.lost_wh, abs=1)
+
+
+@pytest.mark.parametrize(("back", "counters"), [(at(2, 12), False), (at(1, 13), True)])
+def test_a_stop_goes_on_in_a_silence_unless_a_counter_says_otherwise(back, counters):
+    trip = faults.Trip("inv1", at(1, 9), back)
+    own = [trip, faults.LinkDown("inv1", at(1, 12), at(2, 12))]
+    simulation = Simulation(SITE, START, at(3), own, seed=1, sky="clear")
+    run = Run(
+        SITE, edited(simulation, START, at(3), lambda v: counters or v.pop("inv1.energy_total", 0))
+    )
+    (stop,) = run.of_kind("zero_efficiency")
+    assert run.lost("zero_efficiency") == pytest.approx(stop.lost_wh, abs=1)
+    share = 0.75 if counters else 1  # A counter cannot tell of the first hour of the silence.
+    assert stop.lost_wh == pytest.approx(share * simulation.lost_wh(trip), rel=0.1)
+
+
+def test_the_identities_hold_where_neighbours_show_the_light(replayed_town):
+    with Store.open(replayed_town) as store:
+        for site in store.sites():
+            assert identities.differences(store, site, report=False) == []
+        assert "recognised" in {change.reason for change in books.amendments(store, "roof-2")}
 
 
 def test_a_unit_has_its_share_of_what_a_group_cost(store):

@@ -19,7 +19,7 @@ _NO_INVERTER: Final = re.compile(
 def may_be_found(site: Site, device: str) -> bool:
     """Whether a device of this name would be taken for an inverter once it gives something."""
     others: list[Surface | Meter] = [*site.sensors, *site.meters]
-    taken = any(device in (each.id, *each.known_as) for each in others)
+    taken = any(device == each.id or device in each.known_as for each in others)
     return _is_id(device) and not taken and not _NO_INVERTER.search(device)
 
 

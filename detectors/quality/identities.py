@@ -9,8 +9,8 @@ from typing import ClassVar, Final
 from librt.vecs import vec
 
 from detectors.base.durations import HOUR, MINUTE
-from detectors.base.numbers import NAN, known, median, otherwise, ratio
-from detectors.base.physics import FAIR_OUTPUT, MOST_PEERS, TRACKING
+from detectors.base.numbers import NAN, ratio
+from detectors.base.physics import MOST_PEERS, TRACKING
 from detectors.base.state import Stateful
 from detectors.base.view import Each, Inverter, Subject, Unit, View
 from detectors.fleet.channels import INVERTER_FIELDS, MPPT_FIELDS
@@ -22,13 +22,23 @@ _PROOF: Final = 15 * MINUTE  # Two devices must each look like the other for thi
 _UNLIKE_POWER: Final = 1.3  # Powers tell two devices apart if they differ by this factor.
 _UNLIKE_VOLTAGE: Final = 1.1  # So do voltages that differ by this one.
 _CLEAR: Final = 0.4  # Where a clear sky gives less than this, bright cloud can give much more.
+_COLDER: Final = 1.05  # A colder day than any before raises a voltage by less than this factor.
 _FIT: Final = 0.35  # The other's reading fits if it leaves less than this share of the misfit.
 
 
 class Identity(Stateful):
     """What is remembered of one inverter or input."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("total", "time", "like", "twin", "since", "seconds")
+    KEPT: ClassVar[tuple[str, ...]] = (
+        "total",
+        "time",
+        "like",
+        "twin",
+        "since",
+        "seconds",
+        "highest",
+        "today",
+    )
 
     def __init__(self) -> None:
         self.total = NAN  # Its lifetime counter, and when that was read.
@@ -37,23 +47,25 @@ class Identity(Stateful):
         self.twin = ""  # The one that it has been exchanged with before.
         self.since = 0
         self.seconds = 0
+        self.highest = 0.0  # Its highest voltage at work before today,
+        self.today = 0.0  # and today.
 
 
 class Identities(Stateful):
     """Rearranges each frame's values, and writes `Traits.exchanged`.
 
     A lifetime counter names its inverter at once. Without one, two devices have been exchanged if
-    each shows just what the other should. No fault looks like that, as none raises a device's
-    output, or moves two voltages toward each other's place.
+    each shows just what the other should, and one of them shows more than it can give.
     """
 
-    KEPT: ClassVar[tuple[str, ...]] = ("inverters", "units", "filed_as")
+    KEPT: ClassVar[tuple[str, ...]] = ("inverters", "units", "filed_as", "day")
 
     def __init__(self, view: View, channels: Channels) -> None:
         self.first = channels.first
         self.inverters = Each(view.inverters, Identity)
         self.units = Each(view.units, Identity)
         self.filed_as: dict[str, str] = {}  # Under whose key a device's readings now arrive.
+        self.day = 0
         self.mistaken: dict[int, int] = {}  # Since when, by inverter, if this frame has shown it.
 
     def sort(self, view: View, values: vec[float]) -> None:
@@ -135,6 +147,10 @@ class Identities(Stateful):
 
     def _by_likeness(self, view: View, values: vec[float]) -> None:
         """Goes by the frame before, which the reference has judged."""
+        if view.day != self.day:
+            self.day = view.day
+            for identity in self.inverters.all() + self.units.all():
+                identity.highest, identity.today = max(identity.highest, identity.today), 0.0
         unnamed: list[Subject] = []
         for inverter in view.inverters:
             if len(inverter.units) > 1:
@@ -148,12 +164,11 @@ class Identities(Stateful):
         self, view: View, devices: list[Subject], memory: Each[Identity], values: vec[float]
     ) -> None:
         for one in devices:
-            if not _stands_out(one):
-                if memory.made[one.index] is not None:
-                    memory.of(one).seconds = 0
-                continue
-            identity = memory.of(one)
-            other = _double(one, devices, identity.twin)
+            identity, first, other = memory.of(one), one.units[0], None
+            if first.reading.voltage > identity.today and first.expectation.p_norm > TRACKING:
+                identity.today = first.reading.voltage
+            if _stands_out(one):
+                other = _double(one, devices, identity.twin, identity.highest)
             if other is None:
                 identity.seconds = 0
                 continue
@@ -165,6 +180,7 @@ class Identities(Stateful):
                 self._exchange(one, other, values)
                 for device, twin in ((one, other), (other, one)):
                     memory.of(device).seconds, memory.of(device).twin = 0, twin.key
+                    memory.of(device).today = 0.0
                     self.mistaken[device.units[0].inverter.index] = identity.since
                 return
 
@@ -176,27 +192,31 @@ def _stands_out(device: Subject) -> bool:
     return high or expectation.voltage_ratio > _UNLIKE_VOLTAGE
 
 
-def _double(one: Subject, devices: list[Subject], twin: str) -> Subject | None:
-    """The device that looks like this one, while this one looks like it."""
+def _double(one: Subject, devices: list[Subject], twin: str, highest: float) -> Subject | None:
+    """The device that looks like this one, while this one looks like it.
+
+    Shade can mimic that. So this one must show what it cannot have made itself: a voltage above
+    its `highest`, or more power than the sky gives. A known twin needs no such proof of power.
+    """
+    first = one.units[0]
+    volts, expectation = first.reading.voltage, first.expectation
+    record = volts > _COLDER * highest > 0
+    beyond_the_sky = expectation.p_norm > _UNLIKE_POWER * max(first.plane.clear, _CLEAR)
     for other in devices:
         if other is one or not all(_is_known(unit) for unit in one.units + other.units):
             continue
-        first, second = one.units[0], other.units[0]
-        volts, theirs = first.reading.voltage, second.reading.voltage
-        usual = ratio(volts, first.expectation.voltage_ratio)
+        second = other.units[0]
+        usual, theirs = ratio(volts, expectation.voltage_ratio), second.reading.voltage
         their_usual = ratio(theirs, second.expectation.voltage_ratio)
-        if _crossed(volts, theirs, usual, their_usual, _UNLIKE_VOLTAGE):
+        if record and _crossed(volts, theirs, usual, their_usual, _UNLIKE_VOLTAGE):
             return other
-        if not _UNLIKE_POWER * second.reading.power < second.expectation.power:
-            continue
-        due, their_due = _due(one, other), _due(other, one)
-        shared = all(unit.plane is first.plane for unit in one.units + other.units)
-        beyond_the_sky = first.expectation.p_norm > _UNLIKE_POWER * max(first.plane.clear, _CLEAR)
-        if shared and not known(due) and (beyond_the_sky or other.key == twin):
-            level = (_power(one) + _power(other)) / (_capacity(one) + _capacity(other))
-            due, their_due = level * _capacity(one), level * _capacity(other)
-        if _crossed(_power(one), _power(other), due, their_due, _UNLIKE_POWER):
-            return other
+        low = _UNLIKE_POWER * second.reading.power < second.expectation.power
+        rated = all(unit.rated for unit in one.units + other.units)  # A learned size may be wrong.
+        if low and rated and (beyond_the_sky or other.key == twin):
+            level = ratio(_power(one) + _power(other), _clear(one) + _clear(other))
+            due, their_due = level * _clear(one), level * _clear(other)
+            if _crossed(_power(one), _power(other), due, their_due, _UNLIKE_POWER):
+                return other
     return None
 
 
@@ -217,16 +237,6 @@ def _power(device: Subject) -> float:
     return sum([unit.reading.power for unit in device.units], 0.0)
 
 
-def _capacity(device: Subject) -> float:
-    return sum([unit.expectation.capacity for unit in device.units], 0.0)
-
-
-def _due(device: Subject, other: Subject) -> float:
-    """What it should give, by light that neither it nor the other has shown."""
-    due, pair = 0.0, device.units + other.units
-    for unit in device.units:
-        peers = [u for u in unit.plane.units[:MOST_PEERS] if u.expectation.healthy]
-        level = median([peer.expectation.p_norm for peer in peers if peer not in pair])
-        level = otherwise(level, unit.plane.modelled if known(unit.plane.poa) else NAN)
-        due += unit.expectation.capacity * (level if level > FAIR_OUTPUT else NAN)
-    return due
+def _clear(device: Subject) -> float:
+    """What it would give under a cloudless sky."""
+    return sum([unit.expectation.capacity * unit.plane.clear for unit in device.units], 0.0)

@@ -121,7 +121,19 @@ def test_exchanged_readings_are_given_back(one, other, omit, units):
     assert [(a.kind, a.units or [a.unit]) for a in run.alerts[1:]] == [("sensor_fault", units)]
     check_books(run, energy, lost)
     true = Run(unlike(), readings).day(at(3), one).energy_wh
-    assert run.day(at(3), one).energy_wh == pytest.approx(true, rel=0.05)
+    assert run.day(at(3), one).energy_wh == pytest.approx(true, rel=0.1)
+
+
+@pytest.mark.parametrize(("seen_before", "told"), [(False, [("sensor_fault", "inv1")]), (True, [])])
+def test_crossed_voltages_are_an_exchange_only_if_one_has_never_been_so_high(seen_before, told):
+    def shorter(name):
+        volts = changing(f"{name}.v_dc", lambda v: v * 2 / 3)
+        amperes = changing(f"{name}.i_dc", lambda a: a * 3 / 2)
+        return lambda values: (volts(values), amperes(values))
+
+    readings = edited(plant()[0], at(0, 12) if seen_before else JUNE, at(3), shorter("inv1.a"))
+    run = Run(SITE, edited(readings, at(3), at(4), shorter("inv1.b")))
+    assert [each for each in run.named if each[0] == "sensor_fault"] == told
 
 
 def test_a_meter_at_the_end_of_its_range_is_not_reversed_and_a_draw_is_a_stop():

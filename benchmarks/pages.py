@@ -113,6 +113,7 @@ def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str,
     for plant in plants:
         name = plant.site.id
         paths[f"site, {name}"] = f"/sites/{name}"
+        paths[f"month, {name}"] = f"/sites/{name}?date=2026-05"
         paths[f"incident, {name}"] = f"/incidents/{plant.outage.id}"
         paths[f"unit, {name}"] = f"/sites/{name}/units/inv1.a"
     queries = {

@@ -125,6 +125,14 @@ def prices(
     return {key: price for key, price in means.items() if price is not None}
 
 
+def dates_of(store: Reads, site: str, incidents: Collection[str]) -> set[date]:
+    """The dates on which these incidents have losses, which may be before they began."""
+    with store.connect() as connection:
+        labels = [label for incident in incidents for label in _labels(connection, incident)]
+        earlier = {day for id in incidents for day in earlier_losses.dates_of(connection, site, id)}
+        return _dates_of(connection, site, labels) | earlier
+
+
 def amendments(
     store: Reads, site: str, first: date | None = None, last: date | None = None
 ) -> list[Change]:

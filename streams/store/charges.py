@@ -1,6 +1,7 @@
 """A period's losses by incident, and its amendments, summed up. Each function blocks."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from msgspec import Struct
 
 from detectors.fleet import Site
 from detectors.fleet.prices import worth
-from detectors.results import Change
+from detectors.results import Change, Incident
 from streams.store import books
 from streams.store.reads import Reads
 
@@ -41,6 +42,14 @@ def charges(store: Reads, site: Site, first: date, last: date, unit: str = "") -
         for id, own in sorted(daily.items())
     ]
     return sorted((each for each in found if each.lost_wh > 0), key=lambda each: -each.lost_wh)
+
+
+def shares(store: Reads, site: Site, incidents: Sequence[Incident], unit: str) -> dict[str, Charge]:
+    """What each of these incidents has cost one unit in all, by its id."""
+    days = books.dates_of(store, site.id, [incident.id for incident in incidents])
+    found = charges(store, site, min(days), max(days), unit) if days else []
+    by_id = {charge.incident: charge for charge in found}
+    return {i.id: by_id.get(i.id) or Charge(i.id, 0.0, None) for i in incidents}
 
 
 def amended(store: Reads, site: str, first: date, last: date) -> list[Amended]:

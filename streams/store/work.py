@@ -1,5 +1,6 @@
 """The work list: where to send someone, the unanswered and the dearest first."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
@@ -86,8 +87,13 @@ def ended(
     query = sa.select(table.c.incident).where(*_in_state(store, state), *_filters(**filters))
     query = query.where(table.c.ended_at.between(since // _SECOND, until // _SECOND))
     query = query.order_by(table.c.ended_at.desc(), table.c.id).limit(MOST_ENDED)
-    found = priced(store, list(store.read_incidents(query)))
-    return [job for job in found if first <= job.latest_day <= last]
+    kept: list[Job] = []
+    for offset in itertools.count(0, MOST_ENDED):
+        found = priced(store, list(store.read_incidents(query.offset(offset))))
+        kept += [job for job in found if first <= job.latest_day <= last]
+        if len(found) < MOST_ENDED or len(kept) >= MOST_ENDED:
+            break
+    return kept[:MOST_ENDED]
 
 
 def assigned(store: Reads, to: str, **filters: str) -> list[Job]:

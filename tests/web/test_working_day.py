@@ -18,7 +18,7 @@ from detectors.fleet import Fleet
 from detectors.results import Output
 from streams.runtime.replay import replay
 from streams.simulator import Simulation, faults, typical_site
-from streams.store import Store, Update
+from streams.store import Store, Update, work
 from streams.store.actions import Request, act
 from streams.web.pages import charts
 from streams.web.pages.peers import peers_of
@@ -66,7 +66,7 @@ def test_the_work_list_is_filtered_and_what_was_held_back_is_one_click_away(url,
     assert "too little to be worth anyone’s time" in text(f"{url}/{held}")
 
 
-def test_what_has_ended_is_listed_by_its_end_with_or_without_an_alert(url, store):
+def test_what_has_ended_is_listed_by_its_end_with_or_without_an_alert(url, store, monkeypatch):
     over = [
         incident("long", started_at=at(-100), ended_at=at(1)),
         incident("short", started_at=at(-5), ended_at=at(-1)),
@@ -79,6 +79,9 @@ def test_what_has_ended_is_listed_by_its_end_with_or_without_an_alert(url, store
     assert "20:00 to Tue 10 Jun 2025 01:00" in text(f"{url}/?state=ended")
     assert listed(f"{url}/?state=unannounced") == ["quiet"]
     assert "to 11:00, for 1 h · It ended before" in text(f"{url}/?state=unannounced")
+    monkeypatch.setattr(work, "MOST_ENDED", 1)
+    assert listed(f"{url}/?state=ended&to=2025-06-09") == ["short"]
+    assert "The list stops here" in text(f"{url}/?state=ended")
 
 
 def test_a_double_tap_counts_once_and_nobody_overrules_what_they_have_not_read(url, store):

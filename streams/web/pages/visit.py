@@ -117,7 +117,7 @@ class Visit:
 
     def _dated(self, link: str) -> str:
         """The date that was chosen here goes along."""
-        return f"{link}?date={quote(date)}" if (date := self.given("date")) else link
+        return f"{link}?date={quote(key)}" if (key := self.given("date")) else link
 
     def tab(self, key: str, value: str, paged: str) -> str:
         """A link to the first page of the list `paged`, with one parameter changed."""

@@ -1,15 +1,15 @@
 """The page of one inverter or MPPT."""
 
-from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from collections.abc import Iterator
+from datetime import timedelta
 from typing import Final
 
 from detectors.fleet import Site
-from detectors.results import Incident, SiteStatus, UnitStatus
+from detectors.results import SiteStatus, UnitStatus
 from streams.formats import number, quantity
 from streams.sources.weather.sensor import weather_sensor
 from streams.store import periods, work
-from streams.store.charges import Charge, charges
+from streams.store.charges import shares
 from streams.web.pages import charts, sheets
 from streams.web.pages.calendar import Calendar
 from streams.web.pages.peers import peers_of
@@ -52,7 +52,7 @@ def unit(visit: Visit) -> Context | Download:
         found.sort(key=lambda incident: (not incident.is_firing, incident.ended_at is not None))
         shown = lately(visit, site, name, day, _LATEST_DAYS)
         shown["incidents"] = visit.paged("past", 10, found)
-        shown["charged"] = _charged(visit, site, shown["incidents"].items)
+        shown["charged"] = shares(store, site, shown["incidents"].items, name)
     side, one_day = "DC" if "." in name else "AC", period.length == "day"
     now = next((each for each in status.units if each.unit == name), None)
     shade = next((each for each in store.shade_maps(site.id, name)), None)
@@ -72,14 +72,6 @@ def unit(visit: Visit) -> Context | Download:
         "shade": shade and shade.cells and charts.sun_map(shade, site, day),
         "learned": list(_learned(site, status, now)) if now else [],
     }
-
-
-def _charged(visit: Visit, site: Site, incidents: Sequence[Incident]) -> dict[str, Charge]:
-    """What each has cost this unit alone."""
-    if not incidents:
-        return {}
-    found = {c.incident: c for c in charges(visit.store, site, date.min, date.max, visit.unit)}
-    return {i.id: found.get(i.id) or Charge(i.id, 0.0, None) for i in incidents}
 
 
 def _heat_map(visit: Visit, site: Site, status: SiteStatus, calendar: Calendar) -> Plot | None:

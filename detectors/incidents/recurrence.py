@@ -80,7 +80,7 @@ class Recurrence(Stateful):
             series.kept = ended + _SEASONS
             series.until = series.kept if series.count >= _OFTEN else ended + quiet
         elif series.count < CHRONIC and _was_mended(episode):
-            series.until = ended + _PROVEN
+            series.until = ended + min(_PROVEN, quiet)
         elif series.count > 1 or episode.rule.gradual:
             series.until = series.kept
         else:

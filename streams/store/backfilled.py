@@ -13,7 +13,7 @@ from detectors.base.durations import moment
 from detectors.evaluation.period.history import bounds
 from detectors.fleet import Site
 from detectors.results import Filing, Incident, Output
-from streams.store import books, schema
+from streams.store import books, schema, versions
 from streams.store.packing import pack, unpack
 from streams.store.store import Store, Update, rows_of
 
@@ -159,6 +159,12 @@ def put_day(
         for table, rows in (_as_rows(site.id, part.output) | {_DAYS: [note]}).items():
             _insert(store, connection, table, rows)
     return True
+
+
+def rate_again(store: Store, site: str, days: Collection[date]) -> None:
+    """Let days that have been added go by the ratings that stood on them."""
+    with store.connect() as connection:
+        versions.rate_again(connection, {site: days})
 
 
 def add_missing(store: Store, site: str, output: Output) -> None:

@@ -67,6 +67,7 @@ class Store(Reads):
             for amendment in (each for update in updates for each in update.output.amendments):
                 _amend(connection, self.insert(schema.days), amendment)
             amended = books.take_in(connection, [(u.site, u.as_of, u.output) for u in updates])
+            versions.rate_again(connection, _past_dates(updates))
         finished = [update for update in updates if not update.unfinished]
         for update in finished:
             update.amended.update(amended[update.site] & {day.date for day in update.output.days})
@@ -107,6 +108,18 @@ class Store(Reads):
         table = schema.damaged
         rows = self._rows(sa.select(table.c.days).where(table.c.site == site))
         return unpack(rows[0][0], list[Day]) if rows else []
+
+
+def _past_dates(updates: list[Update]) -> dict[str, set[date]]:
+    """The finished days that these updates write or amend, by site."""
+    dates = defaultdict[str, set[date]](set)
+    for update in (each for each in updates if not each.unfinished):
+        for day in update.output.days:
+            dates[update.site].add(day.date)
+    for update in updates:
+        for amendment in update.output.amendments:
+            dates[update.site].add(amendment.date)
+    return dates
 
 
 def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:

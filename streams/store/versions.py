@@ -97,11 +97,11 @@ def correct(store: Database, corrections: Collection[Correction]) -> None:
         _write(connection, before, Timeline(before.versions, [*before.corrections, *corrections]))
 
 
-def rate_again(store: Database, site: str, days: Collection[date]) -> None:
-    """Let days that were judged by today's fleet file go by the ratings that stood on them."""
-    with store.connect() as connection:
-        if days and (known := _read(connection, [site]).get(site)):
-            _rate(connection, known, days)
+def rate_again(connection: sa.Connection, written: Mapping[str, Collection[date]]) -> None:
+    """Let days that were written by today's fleet file go by the ratings that stood on them."""
+    for site, known in _read(connection, written).items():
+        last = max([known.versions[-1].start, *(each.last for each in known.corrections)])
+        _rate(connection, known, [day for day in written[site] if day <= last])
 
 
 def set_back(connection: sa.Connection, site: str, today: date) -> None:

@@ -192,6 +192,26 @@ async def test_the_past_follows_a_rename_and_outlasts_a_removal(data):
     assert later["energy_test"]["total"] == earlier["energy_test"]["total"]
 
 
+async def test_readings_that_come_after_an_extension_go_by_the_rating_of_their_day(tmp_path):
+    powers = [
+        r._replace(values={key: value for key, value in r.values.items() if key.endswith("p_ac")})
+        for r in READINGS
+        if MIDNIGHT - DAY < r.time < MIDNIGHT + 8 * HOUR
+    ]
+    late = [r for r in powers if NOON < r.time <= NOON + 3 * HOUR]
+    larger = replace(ROOF, inverters=(ONE, replace(TWO, pdc0=TWO.pdc0 * 2)))
+    async with running([ROOF], tmp_path) as runner:
+        await runner.submit([r for r in powers if r.time <= MIDNIGHT and r not in late])
+        await runner.settle()
+        before = runner.store.days(unit="")[0]
+        await runner.reload(Fleet(sites=(larger,)))
+        await runner.submit([r for r in powers if r.time > MIDNIGHT] + late)
+        await runner.settle()
+        after = runner.store.days(unit="")[0]
+    assert after.energy_wh > before.energy_wh * 1.2
+    assert after.specific_yield == pytest.approx(after.energy_wh / ROOF.rating, abs=1e-4)
+
+
 @pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize("edited_by", ["this release", "the earlier one"])
 def test_the_past_of_an_earlier_format_stays(tmp_path, number, edited_by):

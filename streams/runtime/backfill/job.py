@@ -22,7 +22,7 @@ from streams.runtime.backfill import choice, parts, pieces
 from streams.runtime.backfill.choice import Fate
 from streams.runtime.backfill.former import Former
 from streams.runtime.replay import judge
-from streams.store import FILE_NAME, Store, backfilled, books, journal, pruning, versions
+from streams.store import FILE_NAME, Store, backfilled, books, journal, pruning
 from streams.store.backfilled import Cover, Entry, Part, Piece
 from streams.store.folder import BACKFILL_LOCK, BACKFILL_MARK, locked
 
@@ -126,7 +126,7 @@ def _add_site(
         outcome.energy_wh += offered[day].energy_wh if fate.taken else 0.0
     _renew_incidents(site, store, outcome)
     if taken := [day for day, fate in outcome.fates.items() if fate.taken]:
-        versions.rate_again(store, site.id, taken)
+        backfilled.rate_again(store, site.id, taken)
         backfilled.add_missing(store, site.id, Output(shade_maps=files.shade_maps(site.id)))
         if (days := pruning.kept_days(store, site.id)) is not None:
             first_kept = pruning.first_kept(store, site, days)

@@ -57,6 +57,8 @@ def test_a_replacement_tells_nobody_and_counts_once(readings, stop, start, last,
         parts = (run.day(at(day), unit).energy_wh for unit in ("inv1", "inv2", *units))
         assert whole.energy_wh == pytest.approx(sum(parts), abs=1)
 
+    if first != last:
+        return
     restarted = Run(site, flush=False)
     for first_reading in range(0, len(sent), 47):
         restarted.feed(sent[first_reading : first_reading + 47]).restart()

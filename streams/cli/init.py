@@ -163,7 +163,7 @@ class _Position(NamedTuple):
         known = site_called(file, name) if file else None
         if known and (not known.inverters or self.latitude is None):
             place = {key: getattr(known, key) for key in self._fields}
-            return Site(id=known.id, **place)
+            return Site(id=known.id, pdc0=known.pdc0, **place)
         if self.latitude is None or self.longitude is None:
             flag = "--latitude" if self.latitude is None else "--longitude"
             hint = f" The fleet has no site {name!r}{suggest(name, file.sites)}" if file else ""

@@ -60,7 +60,9 @@ def test_each_export_becomes_a_site_of_its_name_and_is_read_as_that(tmp_path, co
 
     (tmp_path / "sites.csv").write_text("id,name,lat,lon,kWp\nd4,Davis Farm,48,0,80\n")
     cli("import", tmp_path / "sites.csv", "--into", fleet)
-    assert "interval: 60 → 900" in cli("init", files[3], "--into", fleet)
+    printed = cli("init", files[3], "--into", fleet)
+    assert "interval: 60 → 900" in printed
+    assert " kWh/kWp." in printed
     assert fleet.read_text().startswith(first)
     assert energies(*files) == {"adams": 1, "baker": 2, "clark": 3, "d4": 4}
 
@@ -77,6 +79,7 @@ def test_files_of_one_plant_stay_together_and_share_its_rating():
     [
         ("Müller_2026-05.csv Müller_2026-06.csv", "muller", "Müller_*.csv"),
         ("smith/export.csv", "smith", "smith/export.csv"),
+        ("smith/week-39-2022.csv", "smith", "smith/week-*.csv"),
         ("smith/inv1.csv smith/inv2.csv", "smith", "smith/inv*"),
         ("data/20260601.csv", "plant", "data/*.csv"),
     ],

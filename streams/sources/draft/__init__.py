@@ -205,7 +205,7 @@ def _interval(scans: dict[Source, TimeScan]) -> int:
 
 
 def _site(site: Site, frame: Any, layouts: list[Layout], rating: float | None) -> DraftSite:
-    draft = DraftSite(site, rating_w=rating and rating * 1000)
+    draft = DraftSite(site, rating_w=rating * 1000 if rating else site.pdc0)
     if any(is_garbled(name) for each in site.inverters for name in each.known_as):
         draft.doubts.append("if the names here are garbled, save the export as UTF-8")
     if not site.inverters:

@@ -28,6 +28,7 @@ _COMMON: Final = re.compile(
 _PLACE: Final = re.compile(
     r"east|west|south|north|ost|sud|sued|nord|upper|lower|left|right|roof|dach|house|home|haus"
 )
+_NUMBERS: Final = re.compile(r"[\d*]+([-_][\d*]+)*")
 _SERIAL_DIGITS: Final = 4  # from which a word is no name with a number, such as `barn2`
 
 
@@ -63,7 +64,8 @@ def pattern(paths: Iterable[Path]) -> str:
         name = DATED.sub("*", glob.escape(start)).rstrip("*") + "*"
     folders = {_folder(path) for path in paths}
     if is_vague(name) and len(folders) == 1 and (_naming(*folders) or name.startswith("*")):
-        return f"{glob.escape(*folders)}/{name}"
+        # The folder tells the plant, so a number may as well be that of a week or a download.
+        return f"{glob.escape(*folders)}/{_NUMBERS.sub('*', name)}"
     return name
 
 

@@ -116,7 +116,8 @@ class Conversion(Detector):
             curve.day, curve.low = view.day, 0
         curve.low += curve.seconds
         finding = findings.suspect(inverter, "conversion", view.now - curve.seconds)
-        finding.lacked += normal * curve.direct - curve.alternating
+        if not finding.confirmed:  # From then on, the ledger prices each frame.
+            finding.lacked += normal * curve.direct - curve.alternating
         loss = 1 - efficiency / normal
         finding.deficit = toward(finding.deficit or loss, loss, curve.seconds / self.on_delay)
         finding.cause = "conversion"

@@ -86,6 +86,10 @@ class Case(Stateful):
         """Whether it is about something that the plant may always have done."""
         return bool(self.episodes) and all(episode.finding.standing for episode in self.episodes)
 
+    def has_outgrown(self, episode: Episode) -> bool:
+        """Whether it has been given a better name than this episode's, for the same loss."""
+        return episode.finding.symptom in TABLE[self.symptom].corrects
+
     def listed(self) -> list[str]:
         """Its units if there are several, and else the one that it is on."""
         return self.units if len(self.units) > 1 else [self.unit]

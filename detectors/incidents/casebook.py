@@ -227,7 +227,7 @@ class Casebook(Stateful):
     def _describe(self, case: Case, episode: Episode) -> None:
         finding = episode.finding
         case.evidence_at = max(case.evidence_at, finding.evidence_at)
-        if episode is case.episodes[-1] and not _is_outdated(case, episode):
+        if episode is case.episodes[-1] and not case.has_outgrown(episode):
             if finding.present or case.cause != "area":
                 case.cause, case.figures = finding.cause, finding.figures
             town = self.view.town
@@ -361,8 +361,3 @@ def _is_costly_snow(episode: Episode) -> bool:
 def _is_corrected(case: Case, episode: Episode) -> bool:
     symptoms = [other.finding.symptom for other in case.episodes] or [case.symptom]
     return all(symptom in episode.rule.corrects for symptom in symptoms)
-
-
-def _is_outdated(case: Case, episode: Episode) -> bool:
-    """Whether the case has been given a better name than this episode's."""
-    return episode.finding.symptom in TABLE[case.symptom].corrects

@@ -287,7 +287,7 @@ def is_accepted(episode: Episode) -> bool:
 
 def _depth(case: Case) -> float:
     """The W that a case takes in full sun. A habit's are spread over the day."""
-    return sum([_taken(episode) for episode in case.episodes], 0.0)
+    return sum([_taken(each) for each in case.episodes if not case.has_outgrown(each)], 0.0)
 
 
 def _taken(episode: Episode) -> float:

@@ -16,6 +16,7 @@ from detectors.base.records import (
     LIMITED,
     MAINTAINED,
     STOPPED,
+    WASTEFUL,
 )
 from detectors.base.state import Stateful
 from detectors.base.view import Inverter, Unit, View
@@ -177,6 +178,11 @@ class Pricing(Stateful):
                     given = unit.reading.power * unit.inverter.expectation.efficiency
                     lacking = given * finding.deficit / (1 - finding.deficit)
                     self._charge(unit, episode, lacking * self.view.hours)
+        elif episode.rule.effect == WASTEFUL and episode.established and finding.present:
+            for unit in episode.units():
+                if unit.reading.power > 0:
+                    due = unit.reading.power * unit.inverter.expectation.efficiency
+                    self._charge(unit, episode, due * finding.deficit * self.view.hours)
 
     def _spread(self, episode: Episode, payer: Episode, energy: float) -> None:
         """Book what was lost before a finding was sure, on the days on which it was lost."""

@@ -27,7 +27,9 @@ def test_half_of_its_usual_efficiency_is_sure_the_next_day_and_priced_from_the_s
     assert converting(bench, 0.46).run(180).sure == []
     assert overnight(bench).sure == [("conversion", "inv1")]
     assert bench.found[0].deficit == pytest.approx(0.5)
-    assert bench.found[0].lacked == pytest.approx(0.46 * 12_000 * 6)
+    assert bench.found[0].lacked == pytest.approx(
+        0.46 * 12_000 * (5 + max(interval / 3600, 1 / 3)), rel=0.05
+    )
     assert converting(bench, 0.92).run(120).sure == []
 
 

@@ -18,6 +18,8 @@ def test_an_inverter_that_gives_half_of_its_dc():
     assert alert.summary == "inv1 turned 50% less of its DC into AC than it should."
     lost = sum(r.values["inv1.p_ac"] for r in clean if at(2) < r.time <= at(4)) / 4 / 2
     assert alert.lost_wh == pytest.approx(lost, rel=0.05)
+    for day in run.day(at(2), "inv1"), run.day(at(3), "inv1"):
+        assert day.lost_wh["underperformance"] == pytest.approx(day.energy_wh, rel=0.1)
 
 
 def test_a_limit_that_stays_at_zero_is_booked_once():
@@ -54,6 +56,7 @@ def test_a_stuck_tracker_is_not_shading():
     (alert,) = run.alerts
     assert alert.summary == "inv2 was on a tracker that had stopped turning."
     assert alert.lost_wh == pytest.approx(simulation.lost_wh(stuck), rel=0.1)
+    assert alert.evidence["lost_w_in_full_sun"] < 10_000
     assert run.of_kind("shading") == []
 
 

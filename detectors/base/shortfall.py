@@ -22,7 +22,8 @@ def belies_usual_voltage(voltage: float, share: float, uncertainty: float) -> bo
     """Whether no tracker could give this `share` of its power at this ratio to its usual voltage.
 
     An array's voltage ends at open circuit, and its current at short circuit. Beyond either, the
-    string has been rewired, and what was usual for it says nothing.
+    string has been rewired, and what was usual for it says nothing. The edge of a cloud can feign
+    a little current, so the power must be whole as well.
     """
-    too_much_current = share > _SHORT_CIRCUIT * voltage + 2 * uncertainty
+    too_much_current = share > max(_SHORT_CIRCUIT * voltage + 2 * uncertainty, FULL_SHARE)
     return voltage > _OPEN_CIRCUIT or (voltage < _FAR_BELOW and too_much_current)

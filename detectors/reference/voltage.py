@@ -6,7 +6,7 @@ from typing import ClassVar, Final
 from mypy_extensions import mypyc_attr
 
 from detectors.base.numbers import NAN, clamp, known, median, otherwise, ratio, toward
-from detectors.base.physics import BRIGHT_OUTPUT, DAYTIME_HOURS, FAINT_LIGHT, TRACKING
+from detectors.base.physics import BRIGHT_OUTPUT, BYPASSED, DAYTIME_HOURS, FAINT_LIGHT, TRACKING
 from detectors.base.records import LIMITED
 from detectors.base.shortfall import belies_usual_voltage
 from detectors.base.state import Stateful
@@ -75,6 +75,8 @@ class Voltages(Stateful):
                     self.forget(unit)
                 continue
             if not expectation.healthy:
+                if now < BYPASSED:  # A low voltage that costs what it should bears the usual out.
+                    usual.hours = min(usual.hours + view.hours, _MEMORY_HOURS)
                 continue
             volts = _at_stc(unit)
             usual.hours = min(usual.hours + view.hours, _MEMORY_HOURS)

@@ -35,3 +35,10 @@ def test_a_unit_that_gives_more_than_its_voltage_allows_has_lost_nothing(interva
     assert bench.run(30).sure
     bench.give("inv1.a", 0.62, voltage=0.5)
     assert bench.run(30).sure == []
+
+
+def test_the_edge_of_a_cloud_does_not_clear_a_stuck_tracker(interval):
+    bench = Bench(LostTracking, interval).run(10)
+    bench.give("inv1.a", 0.32, voltage=0.5)
+    bench.run(30).give("inv1.a", 0.48, voltage=0.5)
+    assert bench.run(30).sure

@@ -83,6 +83,16 @@ def test_a_fault_that_comes_back_after_a_repair_is_news(symptom, days, told):
     assert len(desk.alerts) == told
 
 
+def test_a_string_that_opens_again_on_the_day_after_its_repair_is_news():
+    desk = Desk(inverters=2)
+    for _ in range(2):
+        desk.give("inv1.a", 0.3)
+        desk.see(600, ("drop", "inv1.a"))
+        desk.registers["drop"].on(desk["inv1.a"]).symptom = "loss"
+        desk.see(5).view.now += DAY + 3600
+    assert len(desk.alerts) == 2
+
+
 def test_a_faint_loss_that_comes_and_goes_was_not_repaired():
     desk = Desk(inverters=2)
     for _ in range(2):

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from detectors.base.durations import DAY, MINUTE
 from detectors.base.numbers import known
-from detectors.base.records import COVERED, STOPPED
+from detectors.base.records import STOPPED
 from detectors.base.state import Stateful
 from detectors.base.view import Gauge, View
 from detectors.incidents.case import Case
@@ -23,7 +23,6 @@ _LONGEST_EBB: Final = (
 )  # a flood is over once it has paused for as long as it lasted, or this
 _LONGEST_WAIT: Final = 14 * DAY  # for a return; an alert must not fire for months after a repair
 _TOGETHER: Final = 30 * MINUTE  # a feeder's or a storm's inverters fall within this time
-_COSTLY_SNOW: Final = 0.2  # sun hours, which is most of a dull day in a northern winter
 _NEXT_SUNNY_DAYS: Final = 3 * DAY  # for which a brief drop waits: it may be a new shadow
 
 
@@ -346,16 +345,10 @@ def _deserves_a_record(episode: Episode) -> bool:
     if not rule.kind or finding.retracted:
         return False
     if rule.condition:
-        return (finding.confirmed or _is_costly_snow(episode)) and episode.cost.lost > 0
+        return finding.confirmed and episode.cost.lost > 0
     if explainer is not None:
         return finding.confirmed and explainer.rule.condition and bool(explainer.filed_as)
     return episode.established or (rule.blips and finding.ended > 0 and not episode.explained_at)
-
-
-def _is_costly_snow(episode: Episode) -> bool:
-    """A low sun may never prove snow. A sensor shows its loss, and the ledger has booked that."""
-    costly = episode.rule.effect == COVERED and episode.cost.sun_hours >= _COSTLY_SNOW
-    return costly and _reference(episode) == "sensor"
 
 
 def _is_corrected(case: Case, episode: Episode) -> bool:

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from detectors.base.detector import Findings
 from detectors.incidents.table import TABLE
 from tests.detectors.incidents.desk import Desk
 
@@ -57,21 +56,6 @@ def test_under_snow_a_stop_costs_what_its_neighbours_give():
     desk.see(60, ("snow", ""), ("trip", "inv1"))
     assert desk.booked() == pytest.approx(
         {"zero_efficiency": HOUR_DOWN / 4, "snow": 2 * HOUR_DOWN * 3 / 4}
-    )
-
-
-@pytest.mark.parametrize(
-    ("sensors", "minutes", "filed"), [("poa", 60, 1), ("poa", 10, 0), ("none", 60, 0)]
-)
-def test_unproven_snow_gets_an_incident_once_a_sensor_shows_a_real_loss(sensors, minutes, filed):
-    desk = Desk(inverters=1, sensors=sensors)
-    desk.give("inv1", 0.1)
-    findings = Findings("snow", desk.view, desk.found)
-    for _ in range(minutes // 5):
-        findings.suspect(desk.view.site, "snow")
-        desk.see(5)
-    assert [i.lost_wh for i in desk.incidents] == pytest.approx(
-        [desk.booked()["snow"]] * filed, abs=1
     )
 
 

@@ -236,6 +236,7 @@ def main() -> None:
     parser.add_argument("--most", type=int, default=2, help="lines for each identity and folder")
     options = parser.parse_args()
     found = [path.parent for top in options.folders for path in sorted(top.rglob(FILE_NAME))]
+    found = [folder for folder in found if not folder.name.startswith(".")]  # no unfinished replay
     if not found:
         parser.error("there is no data folder there")
     results = [_check(folder, not options.no_report, options.most) for folder in found]

@@ -17,7 +17,7 @@ from detectors.fleet import Fleet
 from detectors.results import REASONS
 from streams.formats import quantity
 from streams.runtime.backfill.job import backfill
-from streams.runtime.replay import replay
+from streams.runtime.replay import judge, replay
 from streams.runtime.watch import Watch
 from streams.simulator import Simulation, faults, typical_site
 from streams.sinks.digest import digest
@@ -195,6 +195,17 @@ def test_a_cause_that_an_operator_names_amends_the_days_until_it_is_undone(store
     assert identities.differences(store, SITE) == []
     actions.act(store, dead.id, actions.Request(action="undo", undoes=said.id, by="Ann"))
     assert store.days() == before
+
+
+def test_postgresql_keeps_the_same_books(readings, store, postgres_url):
+    with Store.open(postgres_url, create=True) as shared:
+        judge(FLEET, readings, shared)
+        named = actions.Request(action="attribute", cause="snow", by="Ann")
+        for each in store, shared:
+            actions.act(each, stops(each)[0].id, named)
+        assert shared.days() == store.days()
+        assert books.costs(shared, "roof", unit="inv1") == books.costs(store, "roof", unit="inv1")
+        assert len(books.amendments(shared, "roof")) == len(books.amendments(store, "roof"))
 
 
 def test_no_amendment_is_lost_or_doubled_by_a_takeover_or_a_rename(readings, store, tmp_path):

@@ -127,6 +127,8 @@ def _incidents(site: Site, incidents: list[Incident], entries: list[Entry]) -> I
         times = incident.started_at, incident.updated_at
         on_site = incident.kind in CONDITIONS  # which names only the units that it was sure of
         first, last = (local_date(time, site) for time in times)
+        if incident.alerted_as not in (None, incident.kind):
+            first = date.min  # It keeps its start, though what it turned out to be may be older.
         for what, strays in (
             ("days", [entry for entry in own if not first <= entry.date <= last]),
             ("units", [entry for entry in own if not (on_site or incident.covers(entry.unit))]),

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from detectors.base.durations import DAY, MINUTE
 from detectors.base.numbers import known
-from detectors.base.records import STOPPED
+from detectors.base.records import COVERED, STOPPED
 from detectors.base.state import Stateful
 from detectors.base.view import Gauge, View
 from detectors.incidents.case import Case
@@ -23,6 +23,7 @@ _LONGEST_EBB: Final = (
 )  # a flood is over once it has paused for as long as it lasted, or this
 _LONGEST_WAIT: Final = 14 * DAY  # for a return; an alert must not fire for months after a repair
 _TOGETHER: Final = 30 * MINUTE  # a feeder's or a storm's inverters fall within this time
+_GUESSWORK: Final = 0.4  # of a price, as its margin; a pure guess has 0.5
 _NEXT_SUNNY_DAYS: Final = 3 * DAY  # for which a brief drop waits: it may be a new shadow
 
 
@@ -47,7 +48,7 @@ class Casebook(Stateful):
     def update(self, episodes: list[Episode]) -> None:
         """File the episodes that deserve it, and bring every case up to date."""
         for episode in episodes:
-            if episode.finding.retracted:
+            if episode.finding.retracted or self._was_only_a_guess(episode):
                 self._retract(episode)
             elif episode.explained_by is not None and episode.cost.lost and not episode.filed_as:
                 self._hand_over(episode, episode.explained_by)
@@ -56,6 +57,13 @@ class Casebook(Stateful):
                 self._join(self._case_for(episode), episode)
         for case in list(self.cases):
             self._follow(case)
+
+    def _was_only_a_guess(self, episode: Episode) -> bool:
+        """Whether a darkness is over that never proved to be snow, and that no light priced."""
+        finding, cost = episode.finding, episode.cost
+        if not finding.ended or finding.confirmed or episode.rule.effect != COVERED:
+            return False
+        return cost.margin > _GUESSWORK * cost.lost and not self.view.town.watched
 
     def _retract(self, episode: Episode) -> None:
         """Take back all that an episode has cost."""

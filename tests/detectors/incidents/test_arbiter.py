@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from detectors.base.detector import Findings
 from detectors.incidents.table import TABLE
+from detectors.ledger.accounts import lost
 from tests.detectors.incidents.desk import Desk
 
 HOUR_DOWN = 11_520  # Wh: 19.2 kW at 60%
@@ -57,6 +59,21 @@ def test_under_snow_a_stop_costs_what_its_neighbours_give():
     assert desk.booked() == pytest.approx(
         {"zero_efficiency": HOUR_DOWN / 4, "snow": 2 * HOUR_DOWN * 3 / 4}
     )
+
+
+@pytest.mark.parametrize(("uncertainty", "stands"), [(0.05, True), (1.0, False)])
+def test_a_guess_at_snow_that_is_never_proven_is_taken_back(uncertainty, stands):
+    desk = Desk(inverters=1)
+    desk.give("inv1", 0.1)
+    for unit in desk.view.units:
+        unit.expectation.uncertainty = uncertainty
+    findings = Findings("snow", desk.view, desk.found)
+    findings.suspect(desk.view.site, "snow")
+    desk.see(5)
+    desk.registers["snow"] = findings  # The next frame ends it.
+    desk.see(5).journal.heed()
+    assert (desk.incidents, desk.booked()["snow"] > 0) == ([], True)
+    assert (lost(desk.accounts.all()).get("snow", 0) > 1) == stands
 
 
 SEEN = st.sampled_from(

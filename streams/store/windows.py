@@ -36,7 +36,11 @@ def before(store: Database, todays: Mapping[str, date], detail: Level) -> dict[s
     for site, today in todays.items():
         sites[today].append(site)
     days = schema.days.c
-    deep = {"site": schema.WHOLE_SITE, "inverter": ~days.unit.contains("."), "mppt": sa.true()}
+    deep: dict[str, sa.ColumnElement[bool] | sa.TextClause] = {
+        "site": schema.WHOLE_SITE,
+        "inverter": ~days.unit.contains("."),
+        "mppt": sa.true(),
+    }
     found: defaultdict[str, Earlier] = defaultdict(dict)
     with store.connect() as connection:
         for today, names in sites.items():

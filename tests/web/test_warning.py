@@ -21,7 +21,7 @@ def test_high_grid_voltage_is_on_the_pages_and_in_the_report(tmp_path, serve):
     replay(Fleet(sites=(SITE,)), WEAK, tmp_path)
     with Store.open(tmp_path) as store:
         (warning,), url = store.incidents(), serve(store)
-        assert "High grid voltage roof inv2" in text(url)
+        assert "High grid voltage roof · inv2" in text(url)
         page = text(f"{url}/incidents/{warning.id}")
     for words in "AC voltage of inv2", "highest AC voltage 26", "to the grid operator":
         assert words in page

@@ -57,7 +57,7 @@ def test_the_work_list_is_filtered_and_what_was_held_back_is_one_click_away(url,
     store.write([Update("roof", Output(incidents=[small, many]))])
     act(store, "outage", Request(action="acknowledge", by="Kim"))
     assert listed(f"{url}/?site=roof") == ["many", "shade", "outage"]
-    assert "No output roof 2 units simulated" in text(url)
+    assert "No output roof · 2 units simulated" in text(url)
     assert "200 kWh a day 50.00 EUR a day" in text(url)
     assert listed(f"{url}/?kind=shading") == ["shade"]
     assert listed(f"{url}/?label=simulated%3Dtrue&state=new") == ["many", "shade"]

@@ -77,7 +77,7 @@ class LostTracking(Detector):
             findings.refute(unit, fading=FAST_FADING)
             if share > FULL_SHARE - slack:
                 track.tracked_at = view.now
-        elif belies_usual_voltage(voltage, share, expectation.uncertainty):
+        elif not limited and belies_usual_voltage(voltage, share, expectation.uncertainty):
             findings.refute(unit, fading=FAST_FADING)
         elif (low or high) and "stuck_tracker" not in unit.verdict.excuses:
             if findings.on(unit) is None:

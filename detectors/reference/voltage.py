@@ -7,7 +7,7 @@ from mypy_extensions import mypyc_attr
 
 from detectors.base.numbers import NAN, clamp, known, median, otherwise, ratio, toward
 from detectors.base.physics import BRIGHT_OUTPUT, BYPASSED, DAYTIME_HOURS, FAINT_LIGHT, TRACKING
-from detectors.base.records import LIMITED
+from detectors.base.records import CURTAILED, LIMITED
 from detectors.base.shortfall import belies_usual_voltage
 from detectors.base.state import Stateful
 from detectors.base.sun import STC_IRRADIANCE, STC_TEMPERATURE
@@ -69,7 +69,9 @@ class Voltages(Stateful):
                 rate = expectation.p_norm * view.hours / _MEAN_HOURS
                 expectation.voltage_mean = toward(otherwise(expectation.voltage_mean, 1), now, rate)
             share = ratio(unit.reading.power, expectation.power)
-            if belies_usual_voltage(now, share, expectation.uncertainty):
+            # Behind a limit, a stuck tracker may give as much as its peers are let.
+            limited = unit.verdict.has(LIMITED) or view.site.verdict.has(CURTAILED)
+            if not limited and belies_usual_voltage(now, share, expectation.uncertainty):
                 usual.hours -= _BELIED * view.hours if expectation.p_norm > BRIGHT_OUTPUT else 0.0
                 if usual.hours < _FIRST_HOURS:
                     self.forget(unit)

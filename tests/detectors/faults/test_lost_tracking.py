@@ -2,6 +2,7 @@
 
 from itertools import cycle
 
+from detectors.base.records import CURTAILED
 from detectors.faults.lost_tracking import LostTracking
 from tests.detectors.bench import INTERVALS, Bench, scenario
 
@@ -41,4 +42,12 @@ def test_the_edge_of_a_cloud_does_not_clear_a_stuck_tracker(interval):
     bench = Bench(LostTracking, interval).run(10)
     bench.give("inv1.a", 0.32, voltage=0.5)
     bench.run(30).give("inv1.a", 0.48, voltage=0.5)
+    assert bench.run(30).sure
+
+
+def test_nor_does_a_limit_that_holds_its_peers_down_as_far(interval):
+    bench = Bench(LostTracking, interval).run(10)
+    bench.give("inv1.a", 0.32, voltage=0.5)
+    bench.run(30).give("inv1.a", 0.62, voltage=0.5)
+    bench.view.site.verdict.effects |= CURTAILED
     assert bench.run(30).sure

@@ -74,7 +74,7 @@ KINDS: Final = {
             "open_input": "No current <flows|flowed>: a blown fuse, "
             "an open DC switch or a loose connector.",
             "never_live": "It <has|had> never produced. "
-            "If it is not wired, give it `accept: [no_output]`.",
+            "If it is not wired, write “accept: [no_output]” for it in the fleet file.",
             "low_voltage": "The tracker <is|was> stuck well below the maximum power point.",
             "high_voltage": "The tracker <is|was> stuck near open circuit.",
         },
@@ -117,7 +117,7 @@ KINDS: Final = {
             "stuck_drive": "It <stands|stood> at one angle all day: a failed motor, gear or "
             "controller, a flat battery, or a stow that was never lifted.",
             "built_low": "It <has|had> always been low. "
-            "If that is known, give it `accept: [low_output]`.",
+            "If that is known, write “accept: [low_output]” for it in the fleet file.",
             "soiling": "All units <are|were> down alike: "
             "soiling, or something else that they share.",
             "step": "It fell by a steady share from one day to the next: an open string, "

@@ -37,9 +37,10 @@ _SPELLINGS: Final = {
 } | {month: f"budget{month} budget{number}" for number, month in enumerate(_MONTHS, 1)}
 _NAMES: Final = {key: spellings.split() for key, spellings in _SPELLINGS.items()}
 _UNITS: Final[dict[str, dict[str, float]]] = {
+    **{month: {"kwh": 1, "mwh": 1000} for month in _MONTHS},
     "pdc0": {"kwp": 1e3, "kw": 1e3, "kwdc": 1e3, "wp": 1, "w": 1, "mwp": 1e6, "mw": 1e6},
     "interval": {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600},
-} | {month: {"kwh": 1, "mwh": 1000} for month in _MONTHS}
+}
 _USUAL_UNITS: Final = {"pdc0": "w", "kwp": "kwp", "interval": "s", "intervall": "s"}  # by heading
 _CENTS: Final = re.compile(r"\b(ct|cents?|c|p|rp|øre|öre)\b|¢", re.IGNORECASE)
 _QUANTITY: Final = re.compile(r"[€$£]?\s*([-+−]?[\d.,\s'’]*\d)\s*(\D*)")
@@ -224,12 +225,12 @@ def _complete(
 ) -> None:
     """Fit a row's values to the site that the fleet file has, or to its defaults for a new one."""
     if site is None:
-        position = [values.get(axis, defaults.get(axis)) for axis in ("latitude", "longitude")]
-        if None in position:
+        north, east = (values.get(axis, defaults.get(axis)) for axis in ("latitude", "longitude"))
+        if north is None or east is None:
             raise entry.error("a new site needs its latitude and its longitude")
-        if abs(position[0]) > 90 or abs(position[1]) > 180:
-            raise entry.error(f"{position[0]:.10g}, {position[1]:.10g} is no position on Earth")
-        if places.is_at_sea(zone := places.zone_at(*position)):
+        if abs(north) > 90 or abs(east) > 180:
+            raise entry.error(f"{north:.10g}, {east:.10g} is no position on Earth")
+        if places.is_at_sea(zone := places.zone_at(north, east)):
             warn(f"{entry.place}: its position is at sea; are latitude and longitude swapped?")
         values.setdefault("timezone", zone)
     if "labels" in values:

@@ -180,13 +180,13 @@ def _rate(connection: sa.Connection, known: Timeline, dates: Collection[date]) -
     days, wanted = schema.days, set(dates)
     own = days.c.site == known.latest.id
     figures = days.c["date", "unit", "energy_wh", "specific_yield", "pr", "pr_stc"]
-    query = sa.select(figures).where(own, days.c.date.between(min(wanted), max(wanted)))
+    query = sa.select(*figures).where(own, days.c.date.between(min(wanted), max(wanted)))
     changes = []
     for day, group in groupby(connection.execute(query.order_by(days.c.date)), lambda r: r.date):
         rows = [row for row in group if day in wanted and row.energy_wh is not None]
         ratings = by_name(known.on(day), implied(rows)) if rows else {}
         changes += [
-            {"on": day, "of": row.unit} | _rated(row._mapping, ratings[row.unit])
+            {"on": day, "of": row.unit} | _rated(row._asdict(), ratings[row.unit])
             for row in rows
             if row.unit in ratings
         ]

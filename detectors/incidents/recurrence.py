@@ -136,7 +136,8 @@ def is_slight(episode: Episode) -> bool:
 def _was_mended(episode: Episode) -> bool:
     """Whether its end was probably a repair. A habit only rests, and a faint loss wavers."""
     faint = episode.rule.effect & (REDUCED | DIMMED) != 0 and episode.cost.sun_hours < _FAINT
-    return not (faint or episode.rule.habit or is_slight(episode))
+    corrected = episode.symptom == "wrong_channel"  # A logger's mistakes come and go by themselves.
+    return not (faint or corrected or episode.rule.habit or is_slight(episode))
 
 
 def _has_passed(episode: Episode) -> bool:

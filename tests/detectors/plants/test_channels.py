@@ -74,6 +74,14 @@ def test_the_channel_that_disagrees_is_outvoted(name):
     check_books(run, energy, lost)
 
 
+def test_a_channel_that_goes_wrong_again_is_not_told_again():
+    kilowatts = changing("inv2.p_ac", lambda w: w / 1000)
+    readings = edited(plant()[0], at(0, 9), at(0, 13), kilowatts)
+    run = Run(SITE, edited(readings, at(3, 9), at(4), kilowatts))
+    assert run.named == [("sensor_fault", "inv2"), TRIPPED]
+    assert len(run.of_kind("sensor_fault")) == 2
+
+
 def test_a_counter_that_wraps_needs_no_word():
     readings, energy, lost = plant()
     wrap = changing("inv1.energy_total", lambda wh: wh % 6553.6)

@@ -91,10 +91,11 @@ def test_a_lasting_loss_never_becomes_normal_where_ratings_are_learned():
     assert run.alerts[0].lost_wh == pytest.approx(simulation.lost_wh(half), rel=0.1)
 
 
-def test_what_a_silent_meter_did_not_report_is_not_lost():
+def test_an_inverter_that_stops_and_then_falls_silent_goes_on_losing():
     stop, silence = faults.Trip("inv1", at(2, 10)), faults.LinkDown("inv1", at(2, 12))
-    (alert,) = watch(SITE, 12, stop, silence, sky="clear")[1].alerts
-    assert alert.lost_wh == pytest.approx(2 * 0.85 * 20_000, rel=0.15)
+    simulation, run = watch(SITE, 12, stop, silence, sky="clear")
+    (alert,) = run.alerts
+    assert alert.lost_wh == pytest.approx(simulation.lost_wh(stop), rel=0.05)
 
 
 def test_an_hourly_counter_with_no_sensor_shows_an_outage():

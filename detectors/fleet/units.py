@@ -70,7 +70,6 @@ _SPELLINGS: Final = {
     "ampere": "a",
     "amperes": "a",
     "hertz": "hz",
-    "degrees": "deg",
     "kilowatt": "kw",
     "watthours": "wh",
     "kilowatthours": "kwh",
@@ -95,6 +94,8 @@ _MEANINGFUL: Final = re.compile(r"[万萬千百亿億兆毫微]|[кмгµμ]\W?[
 
 
 def _plain(unit: str) -> str:
+    if unit.strip().lower() in ("°", "º", "deg", "degree", "degrees", "度"):
+        return "deg"  # of an angle; beside other letters they say nothing
     unit = "percent" if unit.strip() == "%" else unit
     unit = unicodedata.normalize("NFKC", unit.replace("º", "")).lower().replace("ω", "ohm")
     unit = _NO_MEANING.sub("", unit)
@@ -117,7 +118,11 @@ def mapped_unit(field: str, unit: str) -> str | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether any field can have this unit."""
+    """Whether any field can have this unit.
+
+    >>> [is_unit(text) for text in ("kW", "°", "Deg C", "", "-")]
+    [True, True, True, False, False]
+    """
     return len(text) < 20 and any(known_unit(field, text) for field in UNITS)
 
 

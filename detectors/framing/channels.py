@@ -110,7 +110,7 @@ class Channels:
                 ratings[name] = max(ratings.get(name, 0.0), rating or math.inf)
         for name, most in ratings.items():
             kind = "mppt" if "." in name else "inverter"
-            self._add(sys.intern(name), kind, most if most < math.inf else None)
+            self._add(sys.intern(str(name)), kind, most if most < math.inf else None)
         for meter in site.meters:
             self._add(meter.id, "meter", None)
 

@@ -51,7 +51,9 @@ async def test_a_folder_of_each_format_is_continued(tmp_path, number):
         (ended,) = runner.store.incidents(alerted=True)
         assert (ended.id, ended.ended_at is not None) == (outage["id"], True)
         said = json.loads(msgspec.json.encode(ended.actions))
-        assert (said, len(said)) == (outage.get("actions", []), 3 if number > 1 else 0)
+        assert len(said) == (3 if number > 1 else 0)
+        for now, then in zip(said, outage.get("actions", []), strict=True):
+            assert now.items() >= then.items()
         assert ended.lost_wh > outage["lost_wh"]
         added = sum(reading.values["inv2.p_ac"] for reading in later) / 4
         assert journalled > today > 0

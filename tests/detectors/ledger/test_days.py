@@ -182,6 +182,7 @@ def test_backlog_is_booked_once_and_starts_nothing(omit):
 def test_a_sample_is_predicted_before_it_is_seen_and_its_result_does_not_make_it_unusable(clean):
     def halve(values):
         values["inv1.a.p_dc"] /= 2
+        values["inv1.a.i_dc"] /= 2
 
     def sample(readings):
         samples = Run(SITE, readings, samples=True).samples

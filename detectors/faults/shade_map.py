@@ -22,6 +22,7 @@ _WIDEST_MARGIN: Final = 0.3  # Dull light shows the day's level if it is less un
 _NEW: Final = 2.0  # A new obstacle takes this many notable losses at once. The seasons creep.
 _SPREAD: Final = 1 / 3  # An old shadow may move this share of its loss to new cells within days.
 _SKYLINE: Final = 30.0  # Rows, roofs and hills mostly stay under this many degrees.
+_MADE_UP: Final = 0.5  # A day that gains this share of its loss at other hours has only moved.
 _LEAST_LEVEL: Final = 0.01  # This keeps a day's level above zero.
 
 
@@ -129,6 +130,8 @@ class Shadow(Stateful):
     def close_day(self, path: SunPath, least_loss: float, least_days: int) -> None:
         """Put today's passes on the map, and count the day for a shadow or against it."""
         passes = [self.passes[at : at + 4].tolist() for at in range(0, len(self.passes), 4)]
+        if _is_shifted(passes):
+            passes = []  # It counts neither way, as a dull day does.
         level = self._level(passes)
         sunny = lost = returned = anew = 0.0
         found: list[tuple[int, float]] = []
@@ -217,3 +220,16 @@ class Shadow(Stateful):
     def shaded_cells(self) -> list[int]:
         """The slots that show a shadow."""
         return [slot for slot, loss in enumerate(self.losses.values()) if loss >= SHADE_LOSS]
+
+
+def _is_shifted(passes: list[list[float]]) -> bool:
+    """Whether a day gains at some hours what it loses at others, as it does under a wrong clock.
+
+    A shadow never adds power.
+    """
+    gained = lost = 0.0
+    for _, actual, expected, margin in passes:
+        if abs(actual - expected) >= SHADE_LOSS * expected + margin:
+            gained += max(actual - expected, 0.0)
+            lost += max(expected - actual, 0.0)
+    return gained > _MADE_UP * lost > 0

@@ -141,9 +141,22 @@ class Identities(Stateful):
             other
             for other in view.inverters
             if self._continues(view, other, total)
-            and not self._continues(view, other, self._total(other, values))
+            and self._is_displaced(view, other, self._total(other, values))
         ]
         return max(owners, key=lambda other: self.inverters.of(other).total) if owners else None
+
+    def _is_displaced(self, view: View, inverter: Inverter, total: float) -> bool:
+        """Whether its place, which holds this total, is empty or may be another's.
+
+        A total that is nobody's shows that the counters have leapt, as after a wrong clock. One may
+        then land on its neighbour's by chance.
+        """
+        if self._continues(view, inverter, total):
+            return False
+        return not is_lifetime(total, inverter.expectation.capacity) or any(
+            self.inverters.of(other).time == 0 or self._continues(view, other, total)
+            for other in view.inverters
+        )
 
     def _by_likeness(self, view: View, values: vec[float]) -> None:
         """Goes by the frame before, which the reference has judged."""

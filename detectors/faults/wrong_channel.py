@@ -16,6 +16,8 @@ class WrongChannel(Detector):
     """An input must be contradicted for this many seconds."""
     off_delay: int = 8 * HOUR
     """All must agree for this many seconds of good light. Some are wrong only around noon."""
+    input_off_delay: int = HOUR
+    """This many are enough where only inputs were wrong, since every frame checks those."""
     least_output: float = 0.15
     """The inverter must give this normalised power, since many round small currents to zero."""
 
@@ -29,8 +31,9 @@ class WrongChannel(Detector):
                 if wrong:
                     finding = findings.show(inverter, "blind_input", self.on_delay)
                     finding.members, finding.cause = wrong, "no_dc"
-                else:
-                    findings.refute(inverter, self.off_delay)
+                elif (earlier := findings.on(inverter)) is not None:
+                    blind = earlier.symptom == "blind_input"
+                    findings.refute(inverter, self.input_off_delay if blind else self.off_delay)
 
 
 def _proven(inverter: Inverter) -> str:

@@ -4,7 +4,7 @@ AC power, the energy counter and the DC side all tell how much an inverter produ
 them agree, the third is wrong. When there are only two, the light decides between them.
 
 The DC side is not judged here. If it shows more than the other two, the inverter may really be
-wasting that power. `inputs` looks for the inputs that cannot be right.
+wasting or storing that power. `inputs` looks for the inputs that cannot be right.
 """
 
 import math
@@ -22,6 +22,7 @@ IMPOSSIBLE: Final = math.inf
 """Stands for a power that was sent, and that a filter has dropped."""
 
 _GROSS: Final = 4.0  # Cloud does not part a sample from a mean by this factor.
+_MOST_STORED: Final = 40.0  # DC above this multiple of the AC is a wrong unit, and no battery.
 _FINE: Final = 4  # Over this many steps or frames, a counter's rounding no longer matters.
 _STALL: Final = 2 * HOUR  # A counter that stands still for longer is not just slow to refresh.
 _FADING: Final = 0.1  # What proves nothing takes this share of its time off a doubt.
@@ -42,6 +43,10 @@ class Doubt(Stateful):
         self.at = 0  # When it last was.
         self.least = 0.0  # The least power, in W, at which it was.
         self.firm = False  # It has been outvoted more than once.
+
+    def clear(self) -> None:
+        """Note that what spoke against it has another explanation."""
+        self.seconds, self.firm = 0.0, False
 
     def add(self, now: int, seconds: int, power: float) -> None:
         """Note that it was outvoted for these seconds, in which the others showed this power."""
@@ -84,7 +89,9 @@ class Hearing(Stateful):
 class Witnesses(Stateful):
     """Holds one inverter's channels against each other."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("power", "counter", "hearing", "total", "agreed", "ac", "dc")
+    KEPT: ClassVar[tuple[str, ...]] = (
+        "power", "counter", "hearing", "total", "agreed", "parted", "ac", "dc",
+    )  # fmt: skip
 
     def __init__(self) -> None:
         self.power = Doubt()
@@ -94,6 +101,7 @@ class Witnesses(Stateful):
         self.ac = NAN  # The powers of the frame before.
         self.dc = NAN
         self.agreed = False  # The AC power has been borne out at some time.
+        self.parted = False  # At the last vote, the AC side really gave less than the DC side.
 
     @property
     def trusts_counter(self) -> bool:
@@ -157,7 +165,7 @@ class Witnesses(Stateful):
         if counter.power > 0 and self.counter.seconds == 0 and self.agreed:
             third = counter.power
         rescaled = is_rescaled(ac, dc) and (self.power.firm or is_nearer(dc, ac, third))
-        vanished = dc > _GROSS * ac and live and _draws_freely(inverter, dc)
+        vanished = dc > _GROSS * ac and live and not self.parted and _draws_freely(inverter, dc)
         if ac == IMPOSSIBLE or rescaled or vanished:
             self.power.add(view.now, view.interval, dc)
         else:
@@ -189,8 +197,12 @@ class Witnesses(Stateful):
         ac, dc, counted = hearing.ac / hours, hearing.dc / hours, hearing.counted / hours
         light = self._light(inverter, hearing.lit / hours)
         third = otherwise(dc, light if known(inverter.expectation.minimum) else NAN)
-        if agree(ac, counted):
-            if self.power.firm and is_rescaled(ac, dc):  # One update has changed both.
+        borne_out, rescaled = agree(ac, counted), is_rescaled(ac, dc)
+        self.parted = borne_out and APART * ac < dc < _MOST_STORED * ac and not rescaled
+        if self.parted:  # A battery that is not yet known may be taking the rest.
+            self.power.clear()
+        if borne_out:
+            if self.power.firm and rescaled:  # One update has changed both.
                 self.counter.add(view.now, seconds, dc)
             else:
                 self.agreed = True

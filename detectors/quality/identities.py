@@ -120,7 +120,9 @@ class Identities(Stateful):
                 self._exchange(inverter, owner, values)
         for inverter in view.inverters:
             total = self._total(inverter, values)
-            if is_lifetime(total, inverter.expectation.capacity):
+            # While its size is being learned, an inverter's own counter outruns it.
+            sized = view.settled or all(unit.rated for unit in inverter.units)
+            if sized and is_lifetime(total, inverter.expectation.capacity):
                 identity = self.inverters.of(inverter)
                 identity.total, identity.time = total, view.now
 

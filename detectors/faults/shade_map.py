@@ -23,6 +23,7 @@ _NEW: Final = 2.0  # A new obstacle takes this many notable losses at once. The 
 _SPREAD: Final = 1 / 3  # An old shadow may move this share of its loss to new cells within days.
 _SKYLINE: Final = 30.0  # Rows, roofs and hills mostly stay under this many degrees.
 _MADE_UP: Final = 0.5  # A day that gains this share of its loss at other hours has only moved.
+_PEAKED: Final = 0.1  # That gain is not level if this share of it stands out from the rest.
 _LEAST_LEVEL: Final = 0.01  # This keeps a day's level above zero.
 
 
@@ -183,12 +184,7 @@ class Shadow(Stateful):
         parts = [(actual / expected, expected) for _, actual, expected, _ in passes]
         if self.dull_expected > 0:
             parts.append((self.dull_actual / self.dull_expected, self.dull_expected))
-        remaining = _BETTER_PART * sum([weight for _, weight in parts], 0.0)
-        for level, weight in sorted(parts, reverse=True):
-            remaining -= weight
-            if remaining <= 0:
-                return clamp(level, _LEAST_LEVEL, 1.0)
-        return 1.0
+        return clamp(_better_part(parts), _LEAST_LEVEL, 1.0)
 
     def _count(self, sunny: float, lost: float, returned: float, notable: float, days: int) -> None:
         """Count the day for the shadow if `notable` Wh were lost. A dull day counts neither way."""
@@ -222,14 +218,29 @@ class Shadow(Stateful):
         return [slot for slot, loss in enumerate(self.losses.values()) if loss >= SHADE_LOSS]
 
 
+def _better_part(parts: list[tuple[float, float]]) -> float:
+    """The level of the better part of a day, from levels and their weights."""
+    remaining = _BETTER_PART * sum([weight for _, weight in parts], 0.0)
+    for level, weight in sorted(parts, reverse=True):
+        remaining -= weight
+        if remaining <= 0:
+            return level
+    return 1.0
+
+
 def _is_shifted(passes: list[list[float]]) -> bool:
     """Whether a day gains at some hours what it loses at others, as it does under a wrong clock.
 
-    A shadow never adds power.
+    A shadow never adds power. One that was learned as normal makes the unshaded hours look like a
+    gain, but those are level, whereas a shifted day's gain grows towards one end.
     """
-    gained = lost = 0.0
+    better = _better_part([(actual / expected, expected) for _, actual, expected, _ in passes])
+    gained = lost = peak = 0.0
     for _, actual, expected, margin in passes:
-        if abs(actual - expected) >= SHADE_LOSS * expected + margin:
+        least = SHADE_LOSS * expected + margin
+        if abs(actual - expected) >= least:
             gained += max(actual - expected, 0.0)
             lost += max(expected - actual, 0.0)
-    return gained > _MADE_UP * lost > 0
+        if actual - better * expected >= least:
+            peak += actual - better * expected
+    return gained > _MADE_UP * lost > 0 and peak > _PEAKED * gained

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from pathlib import Path
-from typing import Final, NamedTuple, assert_never
+from typing import Final, assert_never
 
 from aiohttp import web
 from yarl import URL
@@ -20,6 +20,7 @@ from streams.address import Address
 from streams.errors import InputError
 from streams.web.rules import Rule
 from streams.web.users import is_right, read_users
+from streams.web.visitor import VISITOR, Role, Visitor
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +36,6 @@ class Denied(Exception):
     def __init__(self, status: int, reason: str, headers: dict[str, str] | None = None) -> None:
         super().__init__(reason)
         self.status, self.headers = status, headers or {}
-
-
-class Visitor(NamedTuple):
-    """One who has shown a login or the token. The bare token has no name."""
-
-    name: str
-
-
-VISITOR: Final = web.RequestKey[Visitor | None]("visitor")  # who an admitted request is from
 
 
 @dataclass
@@ -86,6 +78,12 @@ class Access:
     def may_read(self, visitor: Visitor | None) -> bool:
         return visitor is not None or not self.private
 
+    def would_admit(self, rule: Rule, request: web.Request) -> bool:
+        """Whether a page should offer what needs `ACT`, `SITE_ADMIN` or `ADMIN`."""
+        if visitor := request.get(VISITOR):
+            return not _lack(rule, visitor)
+        return not self.has_logins and self.is_local(request)
+
     def admit(self, rule: Rule, request: web.Request, visitor: Visitor | None) -> None:
         """Raise `Denied` unless the request meets the rule."""
         match rule:
@@ -95,8 +93,10 @@ class Access:
                 needed = self.private if rule is Rule.READ else self.has_logins
                 if needed and visitor is None:
                     raise Denied(401, "this needs a login", CHALLENGE)
-            case Rule.ACT:
+            case Rule.ACT | Rule.SITE_ADMIN | Rule.ADMIN:
                 self._check_actor(request, visitor)
+                if visitor and (lack := _lack(rule, visitor)):
+                    raise Denied(403, lack)
             case Rule.SEND:
                 self._check_sender(request)
             case _:
@@ -105,19 +105,21 @@ class Access:
     async def visitor(self, request: web.Request) -> Visitor | None:
         """None if the request proves nothing."""
         if self._has_token(request):
-            return Visitor("")
+            return Visitor("", Role.ADMIN)
         named = request.headers.get(self.user_header, "").strip() if self.user_header else ""
         if named and self._is_from_proxy(request):
             return Visitor(named)
         name, password = _basic(request)
-        if name and (self._is_token(password) or await self._is_user(name, password)):
+        if name and self._is_token(password):
+            return Visitor(name, Role.ADMIN)
+        if name and await self._is_user(name, password):
             return Visitor(name)
         return None
 
     def _check_actor(self, request: web.Request, visitor: Visitor | None) -> None:
         if self._has_token(request):  # no browser adds that by itself
             return
-        if self._is_cross_site(request):
+        if request.method not in ("GET", "HEAD") and self._is_cross_site(request):
             raise Denied(403, "an action is not taken from another site's page")
         if self.loopback and not self._is_own_host(request):
             raise Denied(403, f"{request.host} is not this server's name; see --external-url")
@@ -192,6 +194,18 @@ class Access:
         status = path.stat()
         if (version := (status.st_mtime_ns, status.st_size, status.st_ino)) != self._users_version:
             self._users, self._users_version = read_users(path), version
+
+
+def _lack(rule: Rule, visitor: Visitor) -> str:
+    """Why a login is not enough for a rule that changes something, or nothing if it is."""
+    needed = Role.OPERATOR if rule is Rule.ACT else Role.ADMIN
+    if visitor.role < needed:
+        return (
+            f"this needs the role {needed.name.lower()}, and yours is {visitor.role.name.lower()}"
+        )
+    if rule is Rule.ADMIN and visitor.limit:
+        return "this concerns the whole fleet, and your login is limited to some of its sites"
+    return ""
 
 
 def actor_of(request: web.Request) -> str:

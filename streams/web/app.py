@@ -7,9 +7,10 @@ from streams.runtime.reloading import Reloader
 from streams.runtime.runner import Runner
 from streams.sinks.metrics import Metrics
 from streams.web import api, pages
-from streams.web.access import VISITOR, Access, Denied
+from streams.web.access import Access, Denied
 from streams.web.api.replies import error
 from streams.web.rules import check_routes, rule_of
+from streams.web.visitor import VISITOR
 
 
 def application(

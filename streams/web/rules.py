@@ -12,7 +12,10 @@ class Rule(Enum):
     PROBE = auto()  # nothing, because the probes of systemd and Kubernetes have no login
     READ = auto()  # a login or the token with --private, and otherwise nothing
     LOG_IN = auto()  # a login or the token, if either has been set up
-    ACT = auto()  # a login or the token; if there is neither, it must come from this machine
+    # These three take a login or the token. If neither is set up, they take this machine.
+    ACT = auto()  # an operator or an admin
+    SITE_ADMIN = auto()  # an admin, even of some sites only; the handler keeps to its `Scope`
+    ADMIN = auto()  # an admin of the whole fleet, as for an import or a new site
     SEND = auto()  # the token; if there is none, it must come from this machine
 
 

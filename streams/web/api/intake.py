@@ -12,8 +12,9 @@ from streams.runtime.runner import Runner
 from streams.sinks.metrics import CONTENT_TYPE, Metrics
 from streams.sources import messages
 from streams.store import StoreError
-from streams.web.access import VISITOR, Access
+from streams.web.access import Access
 from streams.web.api.replies import error, reply
+from streams.web.visitor import VISITOR
 
 MAX_BODY_BYTES: Final = 16_000_000
 MAX_BODY_LINES: Final = 100_000

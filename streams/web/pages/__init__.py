@@ -16,10 +16,13 @@ from detectors.results import CAUSES
 from streams import formats
 from streams.sinks.troubles import Trouble
 from streams.store import Store, StoreError, actions
-from streams.web.access import VISITOR, Access, Denied, actor_of
+from streams.web.access import Access, Denied, actor_of
 from streams.web.pages import figures, forms, views, words
 from streams.web.pages.kept import Kept
 from streams.web.pages.visit import Context, Download, Refusal, Visit
+from streams.web.rules import Rule
+from streams.web.scope import Scope, scope_of
+from streams.web.visitor import VISITOR
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +76,7 @@ def refusal(request: web.Request, store: Store, denied: Denied) -> web.Response:
     def refuse(_: Visit) -> Context:
         raise Refusal(denied.status, f"Nothing was changed: {denied}.")
 
-    response = _answer(refuse, Visit(store, "", request.rel_url))
+    response = _answer(refuse, Visit(Scope(store), "", request.rel_url))
     response.headers.update(denied.headers)
     return response
 
@@ -113,14 +116,16 @@ class _Pages:
         access, names = self._access, request.match_info
         visitor = request.get(VISITOR)
         return Visit(
-            self._store,
+            scope_of(request, self._store),
             names.get("name", ""),
             request.rel_url,
             self._troubles(),
             unit=names.get("unit", ""),
             kept=self._kept,
             user=visitor.name if visitor else "",
-            may_act=visitor is not None or (not access.has_logins and access.is_local(request)),
+            may_act=access.would_admit(Rule.ACT, request),
+            may_edit=access.would_admit(Rule.SITE_ADMIN, request),
+            may_edit_fleet=access.would_admit(Rule.ADMIN, request),
             may_log_in=access.has_logins,
             form={"by": forms.remembered_name(request)},
         )

@@ -56,7 +56,7 @@ class Page(Generic[T]):
 
 @dataclass
 class Visit:
-    store: Store
+    scope: Scope
     name: str  # of the site or incident
     url: URL
     troubles: Sequence[Trouble] = ()  # of the worker that answers
@@ -64,14 +64,17 @@ class Visit:
     unit: str = ""
     kept: Kept = field(default_factory=Kept)
     user: str = ""  # who has logged in
-    may_act: bool = False
+    may_act: bool = False  # as `Rule.ACT` asks
+    may_edit: bool = False  # the sites in `scope`, as `Rule.SITE_ADMIN` asks
+    may_edit_fleet: bool = False  # as `Rule.ADMIN` asks
     may_log_in: bool = False
     form: dict[str, str] = field(default_factory=dict)  # what the form is filled with
     refusal: Refusal | None = None  # of the action that was just asked for
 
     @property
-    def scope(self) -> Scope:
-        return Scope(self.store)
+    def store(self) -> Store:
+        """As much of it as the visitor may see."""
+        return self.scope.store
 
     def site(self) -> Site:
         """The site that was asked for. Raises `Refusal`."""

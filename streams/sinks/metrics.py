@@ -7,7 +7,7 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
@@ -96,17 +96,22 @@ class Metrics:
         self._rendering: asyncio.Task[bytes] | None = None
         self._warned = False
 
-    async def render(self) -> bytes:
-        """Scrapes that overlap share one rendering, so that slow ones cannot pile up."""
+    async def render(self, only: Container[str] | None = None) -> bytes:
+        """All metrics, or `only` those of some sites, without the worker's own.
+
+        Whole scrapes that overlap share one rendering, so that slow ones cannot pile up.
+        """
+        if only is not None:
+            return await self._of_sites([site for site in self._monitors if site in only])
         if self._rendering is None or self._rendering.done():
             self._rendering = asyncio.create_task(self._render())
         return await asyncio.shield(self._rendering)
 
-    async def _render(self) -> bytes:
+    async def _of_sites(self, sites: list[str]) -> bytes:
         """Write each site's lines as it is read."""
-        page, count = _Page(), 0
+        page = _Page()
         await self._stored.renew(self._monitors)
-        async for site in in_turns(list(self._monitors)):
+        async for site in in_turns(sites):
             if (monitor := self._monitors.get(site)) is not None:
                 announced = [i for i in monitor.open_incidents() if i.is_firing]
                 status = monitor.status(self._detail)
@@ -114,9 +119,11 @@ class Metrics:
                 page.add(monitor.site, status, announced, self._clock())
                 if recent := self._stored.recent.get(site):
                     page.add_recent(recent)
-                count += 1
-        self._health.sites.set(count)
-        text = page.text()
+        return page.text()
+
+    async def _render(self) -> bytes:
+        text = await self._of_sites(list(self._monitors))
+        self._health.sites.set(len(self._monitors))
         if not self._warned and (series := text.count(b"\n")) > MANY_SERIES:
             self._warned = True
             log.warning(

@@ -187,6 +187,14 @@ async def test_series_leave_with_their_site(monitors):
     assert b"site=" not in await metrics.render()
 
 
+async def test_a_scrape_of_some_sites_has_nothing_of_the_others_or_of_the_worker(monitors):
+    monitors["bergen"] = Monitor(replace(SITE, id="bergen"), state=replace(STATUS, site="bergen"))
+    metrics = Metrics(monitors, Health())
+    _, own = await asyncio.gather(metrics.render(), metrics.render({"bergen", "elsewhere"}))
+    assert {s.labels.get("site") for s in samples(own.decode())} == {"bergen"}
+    assert await metrics.render(set()) == b""
+
+
 async def test_a_large_scrape_is_shared_and_warned_of_once(monitors, monkeypatch, caplog):
     monkeypatch.setattr("streams.sinks.metrics.MANY_SERIES", 10)
     metrics = Metrics(monitors, Health())

@@ -1,6 +1,7 @@
 """The routes of one runner: telemetry and reloads in, metrics and health out."""
 
 import asyncio
+import gzip
 import time
 from typing import Any, Final
 
@@ -79,11 +80,12 @@ class Intake:
         return reply(400, answer | {"rejected": rejected, "errors": errors})
 
     async def scrape(self, request: web.Request) -> web.Response:
-        response = web.Response(
-            body=await self._metrics.render(), headers={"Content-Type": CONTENT_TYPE}
-        )
-        response.enable_compression()
-        return response
+        body, headers = await self._metrics.render(), {"Content-Type": CONTENT_TYPE}
+        if "gzip" in request.headers.get("Accept-Encoding", "").lower():
+            # aiohttp would do this on the event loop, where a large fleet's takes a second.
+            body = await asyncio.to_thread(gzip.compress, body, compresslevel=1)
+            headers["Content-Encoding"] = "gzip"
+        return web.Response(body=body, headers=headers)
 
     async def healthy(self, request: web.Request) -> web.Response:
         return web.Response(text="healthy\n")

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 from detectors.base.state import Stateful
 from detectors.base.view import Each, Unit, View
 from detectors.ledger.days import Days
-from detectors.results import CAUSES, Entry, Filing
+from detectors.ledger.sums import counted_as
+from detectors.results import Entry, Filing
 
 
 class Line(Stateful):
@@ -139,10 +140,3 @@ class Journal(Stateful):
             )
             for line in page.lines
         ]
-
-
-def counted_as(booked_as: str, filing: Filing) -> str:
-    """The cause of an entry once its episode is filed, or nothing if that has been retracted."""
-    if filing.retracted:
-        return ""
-    return filing.kind if filing.kind in CAUSES and booked_as != "maintenance" else booked_as

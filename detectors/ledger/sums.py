@@ -6,8 +6,7 @@ from typing import Final
 from msgspec.structs import replace
 
 from detectors.base.physics import INVERTER_EFFICIENCY
-from detectors.ledger.journal import counted_as
-from detectors.results import Action, Day, Entry, Filing
+from detectors.results import CAUSES, Action, Day, Entry, Filing
 
 _LEAST_LOSS: Final = 0.05  # Wh, which rounds to something
 
@@ -15,6 +14,13 @@ _LEAST_LOSS: Final = 0.05  # Wh, which rounds to something
 def rounded_losses(sums: dict[str, float]) -> dict[str, float]:
     """Losses by cause, as results give them."""
     return {cause: round(energy, 1) for cause, energy in sums.items() if energy >= _LEAST_LOSS}
+
+
+def counted_as(booked_as: str, filing: Filing) -> str:
+    """The cause of an entry once its episode is filed, or nothing if that has been retracted."""
+    if filing.retracted:
+        return ""
+    return filing.kind if filing.kind in CAUSES and booked_as != "maintenance" else booked_as
 
 
 def restated(entry: Entry, filing: Filing, said: Action | None) -> Iterator[Entry]:

@@ -18,9 +18,7 @@ from detectors.incidents.table import TABLE
 from detectors.kinds import UNPRICED
 from detectors.results import Filing, Incident
 
-_LONGEST_EBB: Final = (
-    7 * DAY
-)  # a flood is over once it has paused for as long as it lasted, or this
+_EBB: Final = DAY  # A flood that only pauses for the night is not over.
 _LONGEST_WAIT: Final = 14 * DAY  # for a return; an alert must not fire for months after a repair
 _TOGETHER: Final = 30 * MINUTE  # a feeder's or a storm's inverters fall within this time
 _GUESSWORK: Final = 0.4  # of a price, as its margin; a pure guess has 0.5
@@ -265,16 +263,14 @@ class Casebook(Stateful):
             self._close(case, case.ended)
 
     def _follow_flood(self, summary: Case) -> None:
-        waiting = False
+        """A summary lasts for as long as any incident behind it does."""
+        lasts = False
         for case in self.cases:
             if case.symptom == summary.symptom and case.notice.held_by == "flood":
                 case.notice.part_of = summary.id  # which format 2 did not keep
                 summary.evidence_at = max(summary.evidence_at, case.evidence_at)
-                waiting = waiting or bool(case.episodes)
-        now, ebb = self.view.now, min(summary.evidence_at - summary.since, _LONGEST_EBB)
-        if waiting or now - summary.evidence_at <= max(ebb, MEMORY):
-            return
-        if not self.floods.is_on(summary.symptom, now):
+                lasts = True
+        if not lasts and self.view.now - summary.evidence_at > _EBB:
             self._close(summary, summary.evidence_at)
 
     def _remember(self, case: Case, episode: Episode) -> None:

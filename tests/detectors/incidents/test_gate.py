@@ -154,6 +154,16 @@ def test_a_flood_becomes_one_summary_and_each_of_it_is_still_priced():
     assert [incident.part_of for incident in desk.incidents].count(summary.id) == 6
 
 
+def test_a_summary_ends_with_the_last_incident_behind_it():
+    desk = flood()
+    desk.view.now += 20 * 3600
+    summary = desk.see(5).alerts[-1]
+    assert summary.ended_at is None  # The morning may bring more.
+    desk.view.now += 5 * 3600
+    behind = [incident for incident in desk.see(5).incidents if incident.part_of == summary.id]
+    assert desk.states[summary.id].ended_at == max(incident.ended_at for incident in behind)
+
+
 def test_a_stop_that_comes_and_goes_costs_its_mean_and_not_a_day_of_standing_still():
     desk = Desk()
     for _ in range(5):

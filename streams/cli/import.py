@@ -7,7 +7,6 @@ import click
 
 from streams.cli import options
 from streams.cli.proposals import editing_options, settle
-from streams.errors import InputError
 
 
 @click.command()
@@ -21,22 +20,18 @@ def command(table: Path, into: Path, dry_run: bool, yes: bool) -> None:
     timezone and kWp. You can import it again whenever it has changed. An empty cell changes
     nothing, no site is removed, and the fleet file keeps its comments.
     """
-    from detectors.fleet.file import FleetError
     from streams.editing import FleetFile
     from streams.formats import some
-    from streams.sources.site_table import read_sites
+    from streams.sources.site_table import BadRows, propose, read_sites
 
     def warn(warning: str) -> None:
         click.echo(f"Warning: {warning}.", err=True)
 
     file = FleetFile(into)
     listing = read_sites(table, file, datetime.now().astimezone().date(), warn)
-    try:
-        proposal = file.propose(listing.edits)
-    except FleetError as error:
-        if error.site not in listing.places:
-            raise
-        raise InputError(f"{listing.places[error.site]}: {error.cause}") from None
+    proposal = propose(listing, file)
+    if listing.mistakes:
+        raise BadRows(listing.mistakes)
     if absent := [id for id in file.sites if id not in listing.edits]:
         click.echo(f"Not in the table, and left as they are: {some(absent, 5)}.")
     settle(proposal, dry_run, yes)

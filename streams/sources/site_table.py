@@ -1,7 +1,7 @@
 """A firm's spreadsheet of sites, as values for the fleet file."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -9,14 +9,14 @@ from typing import Any, Final, NamedTuple
 from msgspec.structs import replace
 
 from detectors.fleet import Site
-from detectors.fleet.file import tidied
+from detectors.fleet.file import FleetError, tidied
 from detectors.fleet.prices import Price
 from detectors.fleet.text import slug, squash
-from streams.editing import FleetFile
+from streams.editing import FleetFile, Proposal
 from streams.errors import InputError
 from streams.sources import places
 from streams.sources.files import cells
-from streams.sources.files.grids import Row
+from streams.sources.files.grids import Grid, Row, Rows
 from streams.sources.files.notes import Warn
 from streams.sources.files.small_tables import Table, cell, grids
 
@@ -47,6 +47,7 @@ _QUANTITY: Final = re.compile(r"[€$£]?\s*([-+−]?[\d.,\s'’]*\d)\s*(\D*)")
 _LABEL: Final = re.compile(r"labels?[\s.:_]+(.+)", re.IGNORECASE)
 _CONTROL: Final = re.compile(r"[\x00-\x1f\x7f]")
 _SAME_RATING: Final = 0.01  # of it; a table has rounded figures
+_MOST_TRIES: Final = 20  # The check of a fleet file stops at its first mistake.
 _SUMS: Final = ("total", "totals", "sum", "summe", "gesamt")
 
 
@@ -55,26 +56,33 @@ class Listing(NamedTuple):
 
     edits: dict[str, dict[str, Any]]
     places: dict[str, str]
+    mistakes: list[str]  # one for each row that is left out, with its place
+
+
+class BadRows(InputError):
+    """A table whose mistakes keep it from being imported."""
+
+    def __init__(self, mistakes: list[str]) -> None:
+        more = [f"and {len(mistakes) - _MOST_TRIES:,} more"] if mistakes[_MOST_TRIES:] else []
+        super().__init__("\n".join(mistakes[:_MOST_TRIES] + more))
+
+
+class _BadRow(InputError):
+    """The message has only the cause."""
 
 
 def read_sites(path: Path, fleet: FleetFile, today: date, warn: Warn) -> Listing:
-    """An empty cell changes nothing. Raises `InputError`."""
-    found = Listing({}, {})
+    """An empty cell changes nothing. Raises `InputError` if it is no table of sites."""
+    found = Listing({}, {}, [])
     for table in _tables(path):
         _warn_of_unused(table, warn)
         for line, row in table.rows:
-            entry = _Entry(table, line, row)
-            if not (id := entry.id(fleet.sites)):
-                warn(f"{entry.place}: it is no site, and is left out")
-                continue
-            values = entry.values()
-            _complete(values, fleet.sites.get(id), fleet.defaults, today, entry, warn)
-            if found.edits.setdefault(id, values) != values:
-                raise entry.error(
-                    f"the site {id!r} is also at {found.places[id]}; keep one of them"
-                )
-            found.places.setdefault(id, entry.place)
-    if not found.edits:
+            entry = _Entry(table, row, f"{table.grid.name}, line {line}")
+            try:
+                _take(entry, found, fleet, today, warn)
+            except _BadRow as cause:
+                found.mistakes.append(f"{entry.place}: {cause}")
+    if not (found.edits or found.mistakes):
         raise InputError(f"{path} has no sites under its heading")
     owners = {site.id: site.owner for site in fleet.sites.values()}
     owners |= {id: own["owner"] for id, own in found.edits.items() if "owner" in own}
@@ -83,6 +91,60 @@ def read_sites(path: Path, fleet: FleetFile, today: date, warn: Warn) -> Listing
         if (first := spellings.setdefault(squash(owner), owner)) != owner:
             warn(f"{first!r} and {owner!r} count as two owners; spell them alike if they are one")
     return found
+
+
+def propose(listing: Listing, fleet: FleetFile) -> Proposal:
+    """The edit. A row that would spoil the fleet file moves to the listing's `mistakes`."""
+    for _ in range(_MOST_TRIES):
+        if not listing.edits:
+            break
+        try:
+            return fleet.propose(listing.edits)
+        except FleetError as error:
+            if error.site is None or error.site not in listing.edits:
+                raise
+            del listing.edits[error.site]
+            listing.mistakes.append(f"{listing.places[error.site]}: {error.cause}")
+    raise BadRows(listing.mistakes)
+
+
+def typed_site(
+    typed: Mapping[str, str], fleet: FleetFile, today: date, warn: Warn
+) -> tuple[str, dict[str, Any]]:
+    """A new site's id and values, from texts under headings such as a table has."""
+    grid = _Typed(typed)
+    (table,) = Table.find(grid, _NAMES, lambda found: {"name", "position"} <= found)
+    entry = _Entry(table, [*typed.values()], "The new site")
+    if not (id := entry.text("id") or slug(entry.text("name"))):
+        raise InputError("the site needs a name with a letter or a digit in it")
+    if id in fleet.sites:
+        raise InputError(f"there is a site with the id {id!r} already; give this one another id")
+    values = entry.values()
+    _complete(values, None, fleet.defaults, today, entry, warn)
+    return id, values
+
+
+class _Typed(Grid):
+    """Only the headings, because what is typed under them is never a heading or a unit."""
+
+    def __init__(self, headings: Iterable[str]) -> None:
+        super().__init__(Path())
+        self._headings = [*headings]
+
+    def rows(self, upto: int = -1) -> Rows:
+        yield 1, self._headings
+
+
+def _take(entry: "_Entry", found: Listing, fleet: FleetFile, today: date, warn: Warn) -> None:
+    if not (id := entry.id(fleet.sites)):
+        return warn(f"{entry.place}: it is no site, and is left out")
+    values = entry.values()
+    _complete(values, fleet.sites.get(id), fleet.defaults, today, entry, warn)
+    if id not in found.places:
+        found.edits[id], found.places[id] = values, entry.place
+    elif found.edits.get(id) != values:
+        found.edits.pop(id, None)  # Either row may be the right one.
+        raise _BadRow(f"the site {id!r} is also at {found.places[id]}; keep one of them")
 
 
 def _tables(path: Path) -> list[Table]:
@@ -109,12 +171,8 @@ def _warn_of_unused(table: Table, warn: Warn) -> None:
 class _Entry:
     """One row."""
 
-    def __init__(self, table: Table, line: int, row: Row) -> None:
-        self.table, self.line, self.row = table, line, row
-        self.place = f"{table.grid.name}, line {line}"
-
-    def error(self, cause: str) -> InputError:
-        return self.table.error(self.line, cause)
+    def __init__(self, table: Table, row: Row, place: str) -> None:
+        self.table, self.row, self.place = table, row, place
 
     def text(self, key: str) -> str:
         text = " ".join(tidied(_CONTROL.sub(" ", self.table.text(self.row, key))).split())
@@ -130,17 +188,17 @@ class _Entry:
             return ""
         if "id" in self.table.columns:
             if not own:
-                raise self.error(f"{self.table.title('id')} is empty")
+                raise _BadRow(f"{self.table.title('id')} is empty")
             return own
         namesakes = [site.id for site in known.values() if site.name == name]
         if len(namesakes) > 1 or not slug(name):
-            raise self.error(f"the name {name!r} does not tell which site it is; add a column `id`")
+            raise _BadRow(f"the name {name!r} does not tell which site it is; add a column `id`")
         return namesakes[0] if namesakes else slug(name)
 
     def values(self) -> dict[str, Any]:
         heading = self.table.heading
         if any(cells.text(each) for each in self.row[len(heading) :]):
-            raise self.error("it has more cells than the heading; is a comma not in quotes?")
+            raise _BadRow("it has more cells than the heading; is a comma not in quotes?")
         found: dict[str, Any] = {key: self.text(key) or None for key in ("name", "owner")}
         found |= dict(self._position()) | {"timezone": self.text("timezone") or None}
         found |= {key: self._number(key) for key in ("pdc0", "interval", "price_per_kwh")}
@@ -164,7 +222,7 @@ class _Entry:
                 if text:
                     yield axis, places.degrees(text, axis)
         except ValueError as error:
-            raise self.error(f"{self.table.title(key)} {self.text(key)!r} {error}") from None
+            raise _BadRow(f"{self.table.title(key)} {self.text(key)!r} {error}") from None
 
     def _number(self, key: str) -> float | None:
         """In the fleet file's unit."""
@@ -176,7 +234,7 @@ class _Entry:
             numeral = found[1] if found and isinstance(raw, str) else raw
             number = cells.number(numeral, self._mark(key, numeral)) or 0.0
         except ValueError:
-            raise self.error(f"{title} is {text[:40]!r}, which is no number") from None
+            raise _BadRow(f"{title} is {text[:40]!r}, which is no number") from None
         unit = (found[2] if found else "") or self.table.units[key]
         if key == "price_per_kwh":
             scale = 0.01 if _CENTS.search(unit) else 0.001 if "MWh" in unit else 1.0
@@ -185,9 +243,7 @@ class _Entry:
         if (factor := _UNITS[key].get(squash(unit) or usual)) is None:
             example = {"pdc0": "kWp", "interval": "min"}.get(key, "kWh")
             cause = f"is in {unit!r}" if unit else "has no unit"
-            raise self.error(
-                f"{title} {cause}; name the column `{title} ({example})` if it is that"
-            )
+            raise _BadRow(f"{title} {cause}; name the column `{title} ({example})` if it is that")
         return float(f"{number * factor:.10g}")
 
     def _mark(self, key: str, numeral: Any) -> str:
@@ -198,7 +254,8 @@ class _Entry:
         table, own = self.table, "," if "," in doubtful else "."
 
         def shown(*keys: str) -> str | None:
-            texts = (table.text(row, key) for _, row in table.rows for key in keys)
+            rows = [row for _, row in table.rows] or [self.row]
+            texts = (table.text(row, key) for row in rows for key in keys)
             return cells.decimal_mark(f[1] for f in map(_QUANTITY.fullmatch, texts) if f)[0]
 
         # A position may have been pasted from a map, so it can only speak for a decimal mark.
@@ -209,7 +266,7 @@ class _Entry:
             or (own if shown("latitude", "longitude") == own else "")
         ):
             return mark
-        raise self.error(
+        raise _BadRow(
             f"{table.title(key)} is {doubtful!r}, which may have a decimal mark or a thousands "
             f"separator; write {doubtful.replace(own, '')} or {doubtful}0"
         )
@@ -227,9 +284,9 @@ def _complete(
     if site is None:
         north, east = (values.get(axis, defaults.get(axis)) for axis in ("latitude", "longitude"))
         if north is None or east is None:
-            raise entry.error("a new site needs its latitude and its longitude")
+            raise _BadRow("a new site needs its latitude and its longitude")
         if abs(north) > 90 or abs(east) > 180:
-            raise entry.error(f"{north:.10g}, {east:.10g} is no position on Earth")
+            raise _BadRow(f"{north:.10g}, {east:.10g} is no position on Earth")
         if places.is_at_sea(zone := places.zone_at(north, east)):
             warn(f"{entry.place}: its position is at sea; are latitude and longitude swapped?")
         values.setdefault("timezone", zone)

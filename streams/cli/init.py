@@ -19,7 +19,7 @@ from streams.editing import FleetFile
 from streams.sources.asking import Clock
 from streams.sources.draft import Draft, draft_fleet
 from streams.sources.draft.account import account
-from streams.sources.draft.adding import site_called
+from streams.sources.draft.adding import outline, site_called
 from streams.sources.draft.candidates import ENERGIES, POWERS
 from streams.sources.draft.naming import SeveralPlants, by_plant, name_of
 from streams.sources.draft.questions import Answers, Question, either
@@ -162,8 +162,7 @@ class _Position(NamedTuple):
         """The one that a draft begins from. The fleet file may know it, and where it is."""
         known = site_called(file, name) if file else None
         if known and (not known.inverters or self.latitude is None):
-            place = {key: getattr(known, key) for key in self._fields}
-            return Site(id=known.id, pdc0=known.pdc0, **place)
+            return outline(known)
         if self.latitude is None or self.longitude is None:
             flag = "--latitude" if self.latitude is None else "--longitude"
             hint = f" The fleet has no site {name!r}{suggest(name, file.sites)}" if file else ""
@@ -223,7 +222,7 @@ def _draft(files: Paths, base: Site, answers: Answers, alone: bool) -> Draft:
     while True:
         warnings: list[str] = []
         draft = draft_fleet(files, base, answers, warnings.append, alone=alone)
-        askable = (q for q in draft.questions if q.choices and not getattr(answers, q.answer))
+        askable = (q for q in draft.questions if q.is_open(answers))
         if not at_terminal() or (question := next(askable, None)) is None:
             _summarise(draft, warnings)
             return draft

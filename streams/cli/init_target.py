@@ -9,7 +9,7 @@ from detectors.fleet.file import FleetError
 from streams.cli.proposals import settle
 from streams.editing import FleetFile
 from streams.errors import InputError
-from streams.sources.draft.adding import add
+from streams.sources.draft.adding import addition
 from streams.sources.draft.writing import DraftSite, write
 
 
@@ -41,7 +41,8 @@ class Target:
         if self.file and self.file.text != text:
             if unsettled:
                 raise InputError(f"{self.path} stays as it is until the questions are settled")
-            return settle(add(self.file, sites, files), self.dry_run, self.yes)
+            proposal = self.file.propose(*addition(self.file, sites, files))
+            return settle(proposal, self.dry_run, self.yes)
         if self.dry_run:
             click.echo(f"{text}Nothing was written.")
             return False

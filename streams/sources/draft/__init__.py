@@ -1,5 +1,6 @@
 """Drafts a fleet file: the files are read as a site that has everything, which is then pruned."""
 
+import glob
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from streams.formats import some
 from streams.sources.draft import clock, devices, naming, plant
 from streams.sources.draft.clock import Settled
 from streams.sources.draft.guess import Guess
-from streams.sources.draft.questions import TOO_COARSE, Answers, Question
+from streams.sources.draft.questions import GIVEN, TOO_COARSE, Answers, Question
 from streams.sources.draft.tables import find_table, guess_all
 from streams.sources.draft.trial import try_out
 from streams.sources.draft.vocabulary import TELLING
@@ -54,11 +55,18 @@ class Draft(NamedTuple):
 
 
 def draft_fleet(
-    paths: Sequence[Path], base: Site, answers: Answers, warn: Warn, *, alone: bool = True
+    paths: Sequence[Path],
+    base: Site,
+    answers: Answers,
+    warn: Warn,
+    *,
+    alone: bool = True,
+    folder: str = "",
 ) -> Draft:
     """`base` has the location and the time zone, and an id for a site that has no name.
 
-    A site that is not `alone` in its fleet names its files. Raises `naming.SeveralPlants`.
+    A site that is not `alone` in its fleet names its files, or else the `folder` that has them all.
+    Raises `naming.SeveralPlants`.
     """
     if answers.daily_totals:
         base = replace(base, daily_totals=True, interval=HOUR)
@@ -79,9 +87,7 @@ def draft_fleet(
     for guess in (guess for guess in guesses if guess.refusal):
         warn(f"{guess.sample.header.grid.name} is left out, as it {guess.refusal}")
     index = Index(_fleet([*known, *mapped], base, answers.site))
-    settings = {
-        key: Settled(value, "given with a flag") for key, value in given.items() if value and known
-    }
+    settings = {key: Settled(value, GIVEN) for key, value in given.items() if value and known}
 
     def settle_dates(table: Table) -> str:
         settings["date_order"] = clock.date_order(table.times.dates, (), None)
@@ -105,20 +111,34 @@ def draft_fleet(
     sites[0].site = devices.with_batteries(sites[0].site, behind)
     for site in sites:
         site.settings = settings
-        if known and not alone:
-            tables = [s.layout.header.grid.path for s in known if isinstance(s, Table)]
-            site.match = naming.pattern(tables) if tables else None
-    for each in guesses if not alone else ():
-        own = (table.header.grid.path for table in each.sample.tables)
-        each.match = each.match or naming.pattern(own)
-    for match in {sites[0].match, *(each.match for each in guesses)} if not alone else ():
-        if match and naming.is_vague(match):
-            doubt = f"all files named {match!r} count as this site's; narrow `match` if need be"
-            sites[0].doubts.append(doubt)
+    if folder:
+        _match_folder(sites[0], known, glob.escape(folder))
+    elif not alone:
+        _match_names(sites, known)
     kinds = [*dict.fromkeys(layout.kind for layout in layouts)] or ["pvwatch's messages"]
     if not any(question.blocks for site in sites for question in site.questions):
         _try(sites, write(sites, kinds), paths, warn)
     return Draft(write(sites, kinds), kinds, sites, [each for each in layouts if not each.mapped])
+
+
+def _match_folder(site: DraftSite, known: Sequence[Source], folder: str) -> None:
+    site.match = f"{folder}/*" if known else None
+    for each in site.guesses:
+        each.match = f"{folder}/{each.match or '*'}"
+
+
+def _match_names(sites: Sequence[DraftSite], known: Sequence[Source]) -> None:
+    first = sites[0]
+    tables = [each.layout.header.grid.path for each in known if isinstance(each, Table)]
+    for site in sites:
+        site.match = naming.pattern(tables) if tables else None
+    for each in first.guesses:
+        own = (table.header.grid.path for table in each.sample.tables)
+        each.match = each.match or naming.pattern(own)
+    for match in {first.match, *(each.match for each in first.guesses)}:
+        if match and naming.is_vague(match):
+            doubt = f"all files named {match!r} count as this site's; narrow `match` if need be"
+            first.doubts.append(doubt)
 
 
 def _open(
@@ -167,6 +187,7 @@ def _try(sites: list[DraftSite], text: str, paths: Sequence[Path], warn: Warn) -
     trial = try_out(parse_fleet(text, "the draft"), paths, warn)
     for draft in sites:
         draft.sample_day = trial.yields.get(draft.site.id)
+        draft.span = trial.spans.get(draft.site.id)
         draft.doubts += [doubt for name, doubt in trial.doubts if name == draft.site.id]
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from detectors import parse_fleet
 from detectors.fleet import Site
 from detectors.fleet.text import squash
-from streams.editing import FleetFile, Proposal
+from streams.editing import FleetFile
 from streams.errors import InputError
 from streams.sources.draft.naming import UNNAMED, name_of
 from streams.sources.draft.writing import DraftSite, site_lines, write
@@ -25,8 +25,24 @@ def site_called(file: FleetFile, name: str) -> Site | None:
     return file.sites.get(name) or (alike[0] if len(alike) == 1 else None)
 
 
-def add(file: FleetFile, drafts: list[DraftSite], paths: Sequence[Path]) -> Proposal:
-    """A site that has no inverters yet gets those of its draft. No other site is changed."""
+def outline(site: Site) -> Site:
+    """What a draft takes over from a site that the fleet has."""
+    place = {key: getattr(site, key) for key in ("latitude", "longitude", "timezone")}
+    return Site(id=site.id, pdc0=site.pdc0, **place)
+
+
+class Addition(NamedTuple):
+    """The arguments of `FleetFile.propose`."""
+
+    edits: dict[str, dict[str, Any]]
+    lines: dict[str, list[str]]
+
+
+def addition(file: FleetFile, drafts: list[DraftSite], paths: Sequence[Path] = ()) -> Addition:
+    """A site that has no inverters yet gets those of its draft. No other site is changed.
+
+    Give the `paths` unless it is certain that they are of these sites.
+    """
     edits: dict[str, dict[str, Any]] = {}
     lines = {draft.site.id: [line[2:] for line in site_lines(draft)] for draft in drafts}
     for site in parse_fleet(write(drafts, []), "the draft").sites:
@@ -42,7 +58,7 @@ def add(file: FleetFile, drafts: list[DraftSite], paths: Sequence[Path]) -> Prop
                 f"{file.path} has another site {site.id!r}, which may hold your edits; name the "
                 "new one with --site, or choose another --out"
             )
-    return file.propose(edits, lines)
+    return Addition(edits, lines)
 
 
 def _found(site: Site, known: Site | None) -> dict[str, Any]:
@@ -72,7 +88,7 @@ def _check_new(file: FleetFile, site: Site, paths: Sequence[Path]) -> None:
                 )
     # Earlier releases gave every site this id, so these may be the files that it was drafted from.
     unnamed = file.sites.get(UNNAMED)
-    if unnamed and site.id == name_of(paths) and _is_like(site, unnamed):
+    if unnamed and paths and site.id == name_of(paths) and _is_like(site, unnamed):
         raise InputError(
             f"{file.path} has the site {UNNAMED!r} at this position, with the same inverters; "
             "if this is another plant, give its own position or choose another id with --site"

@@ -21,7 +21,7 @@ from streams.sources.draft.inverters import Inverters
 from streams.sources.draft.maker_errors import error_channels
 from streams.sources.draft.operation import operation_channels
 from streams.sources.draft.production import Production, find_production
-from streams.sources.draft.questions import TOO_COARSE, Answers, Question, either
+from streams.sources.draft.questions import GIVEN, TOO_COARSE, Answers, Question, either
 from streams.sources.draft.sample import Sample
 from streams.sources.draft.signals import Profile, Signal, Signals, of_all_devices
 from streams.sources.draft.units import production_unit
@@ -199,7 +199,7 @@ def _settings(
     company: Collection[date],
 ) -> dict[str, Settled]:
     def given(value: str | None) -> Settled | None:
-        return Settled(value, "given with a flag") if value else None
+        return Settled(value, GIVEN) if value else None
 
     order = given(answers.date_order) or clock.date_order(sample.dates, company, daylight)
     zone = given(answers.clock) or clock.zone(daylight, sample, order.value, site)

@@ -29,6 +29,7 @@ _PLACE: Final = re.compile(
     r"east|west|south|north|ost|sud|sued|nord|upper|lower|left|right|roof|dach|house|home|haus"
 )
 _NUMBERS: Final = re.compile(r"[\d*]+([-_][\d*]+)*")
+_LONGEST_FOLDER: Final = 200  # bytes
 _SERIAL_DIGITS: Final = 4  # from which a word is no name with a number, such as `barn2`
 
 
@@ -67,6 +68,11 @@ def pattern(paths: Iterable[Path]) -> str:
         # The folder tells the plant, so a number may as well be that of a week or a download.
         return f"{glob.escape(*folders)}/{_NUMBERS.sub('*', name)}"
     return name
+
+
+def folder_of(site: str) -> str:
+    """The name of a folder for all of a site's files. That is its id, if a folder can have it."""
+    return site.replace("/", "-").encode()[:_LONGEST_FOLDER].decode(errors="ignore")
 
 
 def is_vague(match: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from detectors.fleet import Site
 from streams.sources.draft.candidates import DC_EXCESS, Candidate, Rank, candidates, rank
 from streams.sources.draft.doubts import doubts, which
-from streams.sources.draft.questions import Question
+from streams.sources.draft.questions import GIVEN, Question
 from streams.sources.draft.signals import Signal
 
 _SAME = 0.03  # by which two measurements of one flow differ
@@ -33,7 +33,7 @@ def find_production(signals: Sequence[Signal], site: Site, told: Sequence[Signal
         s.hint.says("battery") and s.peak for s in signals if s.hint.quantity in ("power", "energy")
     )
     if told:
-        found.chosen, found.reason = Candidate([*told]), "named with --production"
+        found.chosen, found.reason = Candidate([*told]), GIVEN
     elif running:
         best = max(running, key=lambda each: _standing(each, has_battery))
         found.chosen = max((each for each in running if _can_stand_in(each, best)), key=_usefulness)

@@ -1,10 +1,11 @@
-"""What a file leaves open, and the flags of `init` that settle it."""
+"""What a file leaves open, and the answers that settle it."""
 
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 _SHOWN = 6  # choices, or columns of one, that are spelt out as flags
+GIVEN = "as you said"  # the reason for whatever an answer has settled
 TOO_COARSE = (
     "has rows over an hour apart; export readings by the minute or hour. "
     "If the portal has nothing finer than a row for each day, add --daily-totals"
@@ -13,7 +14,7 @@ TOO_COARSE = (
 
 @dataclass(frozen=True)
 class Answers:
-    """What the user has said about the files; each field is a flag."""
+    """What the user has said about the files, with the flags of `init` or in a form."""
 
     site: str | None = None  # the id of the one site that all the files are of
     production: tuple[str, ...] = ()
@@ -25,6 +26,7 @@ class Answers:
     clock: str | None = None
     timestamps: str | None = None
     daily_totals: bool = False
+    adds_up: bool = False  # no table repeats another's production; it has no flag
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Question:
     answer: str  # the field of `Answers` that settles it; empty if the text says what to do
     choices: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)  # by their labels
     blocks: bool = False
+
+    def is_open(self, answers: Answers) -> bool:
+        """Whether there is still something to choose."""
+        return bool(self.choices) and not getattr(answers, self.answer)
 
     def __str__(self) -> str:
         if not self.answer:

@@ -53,7 +53,7 @@ def guess_all(tables: Sequence[Stamps], site: Site, answers: Answers) -> list[Gu
     _check_named(guesses, answers)
     for each in (each for each in guesses if each.refusal):
         each.questions.clear()
-    _doubt_overlap([each for each in guesses if each.watts is not None])
+    _doubt_overlap([each for each in guesses if each.watts is not None], not answers.adds_up)
     if len({frozenset(each.owners) for each in guesses if each.watts is not None}) > 1:
         for each in guesses:
             _leave_out_meter(each)
@@ -137,7 +137,7 @@ def _check_named(guesses: Sequence[Guess], answers: Answers) -> None:
             raise InputError(f"--production: no table has a column of numbers {name!r}{hint}")
 
 
-def _doubt_overlap(guesses: Sequence[Guess]) -> None:
+def _doubt_overlap(guesses: Sequence[Guess], blocks: bool) -> None:
     """Tables of the same hours may be of different devices, or of one production over again."""
     for one, other in combinations(guesses, 2):
         if one.owners & other.owners and (size := ratio(one.watts, other.watts)):
@@ -152,7 +152,7 @@ def _doubt_overlap(guesses: Sequence[Guess]) -> None:
                 f"{both} differ in their production, and are drafted as different inverters that "
                 "add up; if one is a part of the other, run `init` and `replay` without it"
             )
-            other.questions.append(Question(text, "", blocks=True))
+            other.questions.append(Question(text, "", blocks=blocks))
     for each in guesses:
         others = [g for g in guesses if g is not each and not g.owners & each.owners]
         twins = len(others) == 1 and others[0].sample.header.names == each.sample.header.names
@@ -162,5 +162,5 @@ def _doubt_overlap(guesses: Sequence[Guess]) -> None:
                 f"{each.name} has as much production as the other tables together; if it is their "
                 "sum, it is counted twice: run `init` and `replay` without it"
             )
-            each.questions.append(Question(text, "", blocks=True))
+            each.questions.append(Question(text, "", blocks=blocks))
             return

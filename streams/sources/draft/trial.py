@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -33,6 +34,13 @@ class Yield(NamedTuple):
     peak_w: float  # the sum of each inverter's highest power; 0 if there are only counters
 
 
+class Span(NamedTuple):
+    """The local dates of a site's first and last readings."""
+
+    first: date
+    last: date
+
+
 @dataclass
 class _FirstDays:
     """Runs a site's first days through a monitor."""
@@ -40,11 +48,17 @@ class _FirstDays:
     site: Site
     days: list[date] = field(default_factory=list)
     peaks: dict[str, float] = field(default_factory=dict)
+    earliest: float = inf
+    latest: float = -inf
 
     def __post_init__(self) -> None:
         self._monitor, self._zone = SiteMonitor(self.site), ZoneInfo(self.site.timezone)
 
     def take(self, reading: Reading) -> None:
+        self.earliest, self.latest = (
+            min(self.earliest, reading.time),
+            max(self.latest, reading.time),
+        )
         values = {c: v for c, v in reading.values.items() if c.endswith(_ENERGY_FIELDS)}
         if len(self.days) > _DAYS or not values:
             return
@@ -55,6 +69,10 @@ class _FirstDays:
         for channel in (f"{inverter.id}.p_ac" for inverter in self.site.inverters):
             if isinstance(value := values.get(channel), int | float) and value > 0:
                 self.peaks[channel] = max(value, self.peaks.get(channel, 0.0))
+
+    def span(self) -> Span:
+        ends = self.earliest, self.latest
+        return Span(*(datetime.fromtimestamp(end, self._zone).date() for end in ends))
 
     def best(self) -> Yield | None:
         self._monitor.flush()
@@ -69,6 +87,7 @@ class _FirstDays:
 class Trial(NamedTuple):
     yields: dict[str, Yield]  # by site
     doubts: list[tuple[str, str]]  # each with its site
+    spans: dict[str, Span]  # by site
 
 
 def try_out(fleet: Fleet, paths: Sequence[Path], warn: Warn) -> Trial:
@@ -80,4 +99,4 @@ def try_out(fleet: Fleet, paths: Sequence[Path], warn: Warn) -> Trial:
             started[reading.site] = _FirstDays(sites[reading.site])
         started[reading.site].take(reading)
     yields = {name: best for name, days in started.items() if (best := days.best())}
-    return Trial(yields, [*audit.doubts()])
+    return Trial(yields, [*audit.doubts()], {name: days.span() for name, days in started.items()})

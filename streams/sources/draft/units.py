@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from streams.sources.draft.candidates import POWERS, Candidate, Rank
-from streams.sources.draft.questions import Answers, Question, either
+from streams.sources.draft.questions import GIVEN, Answers, Question, either
 from streams.sources.draft.signals import Profile, Signal, added, of_all_devices, ratio
 
 _MOST_INVERTER_W = 1e7  # twice the largest central inverter
@@ -38,7 +38,7 @@ def production_unit(
 ) -> Unit:
     """`others` measure the same production."""
     if answers.unit in chosen.factors:
-        return Unit(answers.unit, "given with --unit")
+        return Unit(answers.unit, GIVEN)
     limits = [*_limits(chosen, answers.rating)]
     evidence = [
         *_products(chosen, signals),

@@ -14,7 +14,7 @@ from streams.editing.splicing import flow
 from streams.sources.draft.clock import Settled
 from streams.sources.draft.guess import Guess
 from streams.sources.draft.questions import Question
-from streams.sources.draft.trial import Yield
+from streams.sources.draft.trial import Span, Yield
 
 _PREFACE = """\
 # A pvwatch fleet file, drafted from: {kinds}.
@@ -36,6 +36,7 @@ class DraftSite:
     rating_w: float | None = None  # as the user gives it for the whole site
     match: str | None = None  # tells its files from those of the fleet's other sites
     sample_day: Yield | None = None
+    span: Span | None = None
 
     @property
     def questions(self) -> list[Question]:

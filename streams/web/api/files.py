@@ -10,6 +10,7 @@ from aiohttp import web
 from streams.limits import MB
 from streams.runtime.inbox.intake import Upload, take
 from streams.runtime.runner import Runner
+from streams.sources.draft.naming import folder_of
 from streams.sources.mapping.names import Directory
 from streams.store import StoreError
 from streams.web.access import Denied
@@ -39,13 +40,15 @@ class Files:
             raise Denied(404, f"there is no site {id!r}")
         try:
             with tempfile.TemporaryDirectory() as folder:
-                upload = Upload(Path(folder, name), site)
+                # A `match` may name the site's folder, as it is in an inbox.
+                place = Path(folder, folder_of(site.id) if site else "")
+                upload = Upload(place / name, site)
                 await _receive(request, upload.path)
                 async with self._turn:
                     await take(self._runner, [upload])
         except (StoreError, OSError) as cause:
             return error(503, f"not stored, so send it again: {cause}", {"Retry-After": "5"})
-        said = [text.replace(f"{folder}/", "") for text in (upload.problem, *upload.warnings)]
+        said = [text.replace(f"{place}/", "") for text in (upload.problem, *upload.warnings)]
         receipt = FileReceipt(accepted=upload.accepted, known=upload.known, warnings=said[1:])
         if not upload.problem:
             return reply(202, receipt)
@@ -66,6 +69,7 @@ def _name(request: web.Request) -> str:
 async def _receive(request: web.Request, path: Path) -> None:
     if request.content_type.startswith("multipart/"):
         raise Denied(400, "send the file itself as the body, as `curl --data-binary @FILE` does")
+    path.parent.mkdir(exist_ok=True)
     try:
         with path.open("wb") as file:
             async for part in request.content.iter_chunked(MB):

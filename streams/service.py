@@ -19,14 +19,14 @@ from detectors.fleet import Fleet
 from streams.address import Address
 from streams.errors import InputError
 from streams.reading import Reading
+from streams.runtime.editor import check_runnable
 from streams.runtime.polling import keep_polling
 from streams.runtime.reloading import Reloader
 from streams.runtime.runner import Runner
 from streams.sinks.heartbeat import Heartbeat
 from streams.sinks.metrics import Detail, Metrics
-from streams.sources.live.declared import run_sources, source_jobs
+from streams.sources.live.declared import run_sources
 from streams.sources.messages import Refused, check_time
-from streams.sources.polled.accounts import check_accounts
 from streams.store import StoreError
 from streams.web.access import Access, token_from_environment
 from streams.web.app import application
@@ -57,14 +57,15 @@ async def serving(
 ) -> AsyncIterator[Service]:
     """Run and serve for as long as the block lasts. SIGINT and SIGTERM end it quietly.
 
-    SIGHUP and `POST /-/reload` read `fleet_file` again. `chores` run beside the runner.
+    SIGHUP and `POST /-/reload` read `fleet_file` again. Only with one can the pages change the
+    fleet. `chores` run beside the runner.
     """
     access = access or Access(listen.is_loopback, token_from_environment())
-    source_jobs(runner.fleet)  # what they lack is said at once
-    check_accounts(runner.fleet)
-    reloader = Reloader(runner, fleet_file) if fleet_file else None
+    check_runnable(runner.fleet)  # what it lacks is said at once
     try:
         with _stopped_by_signals(), runner:
+            if reloader := Reloader(runner, fleet_file) if fleet_file else None:
+                await reloader.begin()
             async with (
                 _web_server(runner, listen, detail, reloader, access) as url,
                 asyncio.TaskGroup() as group,
@@ -72,7 +73,7 @@ async def serving(
                 jobs = [runner.run(), _poll_sources(runner), keep_polling(runner)]
                 jobs += [do(runner) for do in chores]
                 if reloader is not None:
-                    jobs.append(_reload_on_sighup(reloader))
+                    jobs += [_reload_on_sighup(reloader), reloader.keep_following()]
                 if heartbeat is not None:
                     jobs.append(heartbeat.run(runner.ready.is_set, runner.health.troubles))
                 tasks = [group.create_task(job) for job in jobs]

@@ -222,3 +222,4 @@ class Fleet(Entry, frozen=True, kw_only=True):
     """
 
     sites: tuple[Site, ...]
+    editable: bool = True  # whether it may be changed on the pages too

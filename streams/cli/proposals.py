@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from detectors.fleet import Site
     from streams.editing import Proposal
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,11 +24,12 @@ def at_terminal() -> bool:
 
 def settle(proposal: "Proposal", dry_run: bool, yes: bool) -> bool:
     """Show an edit, and make it unless the user declines. Returns whether the file has it now."""
+    from streams.editing.describing import in_brief
     from streams.formats import plural
 
     path, added, changes = proposal.file.path, proposal.added, proposal.changes()
     for site in added:
-        click.echo(f"+ {site.id}: {_in_brief(site)}")
+        click.echo(f"+ {site.id}: {in_brief(site)}")
     for id, lines in changes.items():
         click.echo("\n    ".join([f"~ {id}", *lines]))
     if not (added or changes):
@@ -43,15 +43,3 @@ def settle(proposal: "Proposal", dry_run: bool, yes: bool) -> bool:
     reload = " If pvwatch is running, reload the fleet." if proposal.file.sites else ""
     click.echo(f"Wrote {path}, with {summary}.{reload}")
     return True
-
-
-def _in_brief(site: "Site") -> str:
-    price = site.price_per_kwh
-    facts = (
-        site.name,
-        site.owner and f"of {site.owner}",
-        site.rating and f"{site.rating / 1000:.10g} kWp",
-        f"at {site.latitude:.10g}, {site.longitude:.10g} in {site.timezone}",
-        isinstance(price, float) and " ".join(f"{price:g} {site.currency} a kWh".split()),
-    )
-    return ", ".join(str(fact) for fact in facts if fact)

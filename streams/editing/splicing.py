@@ -6,8 +6,9 @@ where each value stands.
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 from typing import Any, Final
 
 import yaml
@@ -16,6 +17,8 @@ from detectors.fleet.typed_yaml import Loader, plain_key
 
 _WORDS: Final = ("null", "true", "false", "yes", "no", "on", "off", "y", "n")
 _BREAK: Final = re.compile(r"\r\n|[\r\n\x85\u2028\u2029]")  # all that YAML takes for one
+_PLAIN: Final = re.compile(r"[^\W\d]([\w ./-]*\w)?|\d{4}-\d\d-\d\d")  # words, or a date
+_REST_OF_LINE: Final = r"[^\r\n]*"
 _WIDTH: Final = 100
 
 
@@ -33,9 +36,8 @@ def flow(value: Any) -> str:
     if isinstance(value, bool) or value is None:
         return json.dumps(value)
     if isinstance(value, float):
-        return f"{value:.10g}"
-    plain = re.fullmatch(r"[^\W\d]([\w ./-]*\w)?", str(value)) and str(value).lower() not in _WORDS
-    if plain:
+        return repr(value).removesuffix(".0")
+    if _PLAIN.fullmatch(str(value)) and str(value).lower() not in _WORDS:
         return str(value)
     quoted = json.dumps(value, ensure_ascii=False)
     return "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in quoted)
@@ -62,6 +64,16 @@ def item(value: Any, indent: int, width: int = _WIDTH) -> list[str]:
         return [dash + flow(value)]
     first, *others = block(value, indent + 2)
     return [dash + first.lstrip(), *others]
+
+
+def _gone(old: Sequence[Any], new: Sequence[Any]) -> set[int]:
+    """Which entries have left a list, so that each of the others keeps its own comments."""
+    marks = [
+        [repr(each.get("id", each) if isinstance(each, dict) else each) for each in entries]
+        for entries in (old, new)
+    ]
+    steps = SequenceMatcher(None, marks[0], marks[1], autojunk=False).get_opcodes()
+    return {index for _, a, b, c, d in steps for index in range(a + d - c, b)}
 
 
 @dataclass
@@ -91,6 +103,7 @@ class Document:
         self._text = text
         self._lines = [0, *(found.end() for found in _BREAK.finditer(text)), len(text)]
         self._splices: list[tuple[int, int, str]] = []
+        self._removed: dict[int, tuple[Node, set[int]]] = {}  # entries, by their node's `id`
         events = yaml.parse(re.sub("[\xa0\u202f\x1a]", " ", text), Loader)
         documents = (e for e in events if isinstance(e, yaml.DocumentStartEvent))
         roots = (self._node(next(events), events) for _ in documents)
@@ -99,9 +112,10 @@ class Document:
     def spliced(self) -> str:
         newline = "\r\n" if "\r\n" in self._text else "\n"
         pieces, done = [], 0
-        for start, end, new in sorted(self._splices, key=lambda splice: splice[0]):
+        cuts = [(*span, "") for each in self._removed.values() for span in self._cuts(*each)]
+        for start, end, new in sorted(self._splices + cuts, key=lambda splice: splice[:2]):
             pieces += [self._text[done:start], new.replace("\n", newline)]
-            done = end
+            done = max(done, end)
         return "".join([*pieces, self._text[done:]])
 
     def put(self, mapping: Node, key: str, old: Any, new: Any) -> None:
@@ -120,27 +134,81 @@ class Document:
         if listing.is_flow:
             self._add_in_flow(listing, flow(value))
             return
-        indent = " " * self._column(self._text.rindex("-", 0, listing.parts[0].start))
-        # Comments that are indented below the last entry stay with it.
-        below = re.compile(rf"[^\r\n]*((\r\n|[\r\n]){indent} +#[^\r\n]*)*")
-        end = found.end() if (found := below.match(self._text, listing.end)) else listing.end
-        self._add_lines(end, [indent + line for line in lines or item(value, 0)])
+        start, end = self._extent(listing.parts[-1])
+        indent = " " * self._column(start)
+        self._add_lines(end, [line and indent + line for line in lines or item(value, 0)])
+
+    def drop(self, mapping: Node, key: str) -> bool:
+        """Take a key out of a mapping that keeps others. False if it is not written there."""
+        if (pair := mapping.pair(key)) is not None:
+            self.remove(mapping, [mapping.pairs().index(pair)])
+        return pair is not None
+
+    def remove(self, node: Node, indexes: Iterable[int]) -> None:
+        """Take entries out of a list or a mapping that keeps others."""
+        self._removed.setdefault(id(node), (node, set()))[1].update(indexes)
+
+    def lines(self, entry: Node) -> tuple[str, ...]:
+        """Those of a list's entry, as `append` takes them."""
+        start, end = self._extent(entry)
+        indent = re.compile(f"^ {{0,{self._column(start)}}}")
+        return tuple(indent.sub("", line) for line in _BREAK.split(self._text[start:end]))
+
+    def _extent(self, entry: Node) -> tuple[int, int]:
+        """From a list entry's dash to its last line's end, with the comments indented below it."""
+        at = entry.start
+        while not (line := self._text[at - self._column(at) : at]).lstrip().startswith("-"):
+            at -= len(line) + 1
+        start = at - len(line.lstrip())
+        indent = " " * self._column(start)
+        below = re.compile(rf"{_REST_OF_LINE}((\r\n|[\r\n]){indent} +#{_REST_OF_LINE})*")
+        return start, found.end() if (found := below.match(self._text, entry.end)) else entry.end
+
+    def _cuts(self, node: Node, gone: set[int]) -> Iterator[tuple[int, int]]:
+        """The text that goes with some entries. One that has lines of its own takes them along."""
+        if node.kind is dict:
+            spans = [(key.start, value.end) for key, value in node.pairs()]
+        else:
+            spans = [(p.start, p.end) if node.is_flow else self._extent(p) for p in node.parts]
+        last_kept = max({*range(len(spans))} - gone, default=-1)
+        for index in gone:
+            start, end = spans[index]
+            margin = start - self._column(start)
+            if not node.is_flow and not self._text[margin:start].strip():
+                found = _BREAK.search(self._text, end)
+                above = margin - (2 if self._text.endswith("\r\n", 0, margin) else 1)
+                yield above, found.start() if found else len(self._text)
+            elif index < last_kept:
+                yield start, spans[index + 1][0]
+            else:
+                yield spans[index - 1][1], end
 
     def _amend(self, node: Node, old: Any, new: Any) -> bool:
         """Change a mapping or a list from within. False if it has to be written anew."""
         if node.kind is dict and isinstance(old, dict) and isinstance(new, dict):
-            if not old.keys() <= new.keys():
+            gone = old.keys() - new.keys()
+            is_written = all(node.pair(key) for key in gone)
+            if not is_written or (gone and len(gone) == len(node.pairs())):
                 return False
+            for key in gone:
+                self.drop(node, key)
             for key in (key for key in new if old.get(key) != new[key]):
                 self.put(node, key, old.get(key), new[key])
             return True
         listed = isinstance(old, list | tuple) and isinstance(new, list | tuple)
-        if node.kind is not list or not listed or not len(node.parts) == len(old) <= len(new):
+        if node.kind is not list or not listed or len(node.parts) != len(old) or not new:
             return False
-        for part, was, now in zip(node.parts, old, new, strict=False):
+        gone = _gone(old, new)
+        self.remove(node, gone)
+        kept = [
+            pair
+            for index, pair in enumerate(zip(node.parts, old, strict=True))
+            if index not in gone
+        ]
+        for (part, was), now in zip(kept, new, strict=False):
             if was != now and not self._amend(part, was, now):
                 self._splices.append((part.start, part.end, flow(now)))
-        for value in new[len(old) :]:
+        for value in new[len(kept) :]:
             self.append(node, value)
         return True
 

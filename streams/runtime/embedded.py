@@ -13,9 +13,10 @@ from detectors.fleet import Site
 from detectors.region.messages import is_reply
 from streams.reading import Reading
 from streams.runtime.embedded_region import EmbeddedRegion
-from streams.runtime.runner import Runner
+from streams.runtime.runner import Runner, Seat
 from streams.sources.messages import Refused
 from streams.store import StoreError, Update, region_rows
+from streams.store.folder import fleet_name
 from streams.store.journal import Journal
 
 logger = logging.getLogger(__name__)
@@ -40,6 +41,9 @@ class Embedded(Runner):
         taken = [reading for reading in readings if not is_reply(reading.values)]
         self.health.rejected.inc(len(readings) - len(taken))
         await self._append(taken)
+
+    def seat(self) -> Seat:
+        return Seat(fleet_name(self.folder) if self._store_url else "")
 
     async def _append(self, readings: Sequence[Reading]) -> None:
         await self._use_journal(self._journal.append, readings)
@@ -89,7 +93,7 @@ class Embedded(Runner):
         await self._load({site.id: _LOG for site in sites}, sites, {})
 
     async def _consume(self) -> None:
-        await self._region.resume(await self._patiently(region_rows.read, self.store))
+        await self._region.resume(await self.patiently(region_rows.read, self.store))
         async with self._loading:
             await self._add_sites(list(self.fleet.sites))
         await self._retire_absent(lambda _: not self._store_url)  # a shared one holds other fleets
@@ -120,7 +124,7 @@ class Embedded(Runner):
                 await self._tick(_LOG, time.time(), self._journal.end, self._position)
 
     async def _feed_some(self) -> None:
-        entries = await self._patiently(self._journal.read, self._position)
+        entries = await self.patiently(self._journal.read, self._position)
         await self._timekeeper.review()
         self._listening.attend(_LOG, time.time())
         for reading, entry in entries:

@@ -1,40 +1,98 @@
-"""Reading the fleet file again, at a signal or a request."""
+"""Keeping a runner on the fleet that the store's log says, and reading its file when told to."""
 
 import asyncio
+import contextlib
 import logging
 from pathlib import Path
+from typing import Final
 
 from detectors.fleet.file import FleetError
 from streams.errors import InputError
-from streams.fleet_file import load_fleet
+from streams.formats import some
+from streams.runtime.editor import Editor, check_runnable
+from streams.runtime.fleet_copy import FleetCopy
 from streams.runtime.runner import Runner
-from streams.sources.live.declared import source_jobs
-from streams.sources.polled.accounts import check_accounts
+from streams.store import StoreError
+from streams.store.fleet_log import FleetLog
 
 logger = logging.getLogger(__name__)
 
+_LOOK_EVERY_S: Final = 1.0
+_PATIENCE_S: Final = 20.0  # of someone who has confirmed a change, and waits for the next page
+
 
 class Reloader:
-    """Takes one reload at a time. A file with a mistake is a trouble until one succeeds."""
+    """Takes one change at a time. Make it once the runner has been entered."""
 
     def __init__(self, runner: Runner, path: Path) -> None:
+        seat = runner.seat()
+        self.editor = Editor(FleetLog(runner.store, seat.fleet), path, seat.hindrance)
+        self.copy = FleetCopy(self.editor, path, seat.copy)
+        self.number = 0  # of the change that the runner has got to
         self._runner = runner
-        self._path = path
+        self._troubles = runner.health.troubles
         self._lock = asyncio.Lock()
 
+    async def begin(self) -> None:
+        """Before the runner runs, give it the changes that its file lacks."""
+        await asyncio.to_thread(self.copy.take_in)
+        self.number, file = await asyncio.to_thread(self.editor.running)
+        check_runnable(file.fleet)
+        self._runner.begin_with(file.fleet)
+        await asyncio.to_thread(self.copy.write_back)
+
     async def reload(self) -> str | None:
-        """Returns the mistake, if the fleet stays as it was."""
+        """Read the file. A mistake is returned, and is a trouble until a reload succeeds."""
+        try:
+            async with self._lock:
+                await self._runner.patiently(self.copy.take_in)
+        except (FleetError, InputError, OSError) as error:
+            logger.error("the fleet stays as it was: %s", error)
+            self._troubles.set("reload", error)
+            return str(error)
+        self._troubles.set("reload", None)
+        mistake = await self._follow(again=True)
+        if not mistake:
+            logger.info("read %s again; sites: %d", self.copy.path, len(self._runner.fleet.sites))
+        return mistake
+
+    async def keep_following(self) -> None:
+        """Take up the changes that are made on any worker."""
+        while True:
+            with contextlib.suppress(StoreError):  # which is a trouble of its own
+                if await asyncio.to_thread(self.editor.log.latest) != self.number:
+                    await self._follow()
+                await self._tell_of_overruled()
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def caught_up(self) -> None:
+        """Return once this worker runs the latest change, or has taken too long about it."""
+        with contextlib.suppress(TimeoutError, StoreError):
+            await asyncio.wait_for(asyncio.shield(self._follow()), _PATIENCE_S)
+            await self._tell_of_overruled()
+
+    async def _follow(self, again: bool = False) -> str | None:
         async with self._lock:
-            troubles = self._runner.health.troubles
             try:
-                fleet = await asyncio.to_thread(load_fleet, self._path)
-                source_jobs(fleet)
-                check_accounts(fleet)
-            except (FleetError, InputError, OSError) as error:
-                logger.error("the fleet stays as it was: %s", error)
-                troubles.set("reload", error)
+                number, file = await self._runner.patiently(self.editor.running)
+                if number == self.number and not again:
+                    return None
+                check_runnable(file.fleet)
+            except (FleetError, InputError) as error:
+                if not self._troubles.count("fleet"):
+                    logger.error("the fleet stays as it was: %s", error)
+                self._troubles.set("fleet", error)
                 return str(error)
-            await self._runner.reload(fleet)
-            troubles.set("reload", None)
-            logger.info("read %s again; sites: %d", self._path, len(fleet.sites))
+            self._troubles.set("fleet", None)
+            await self._runner.patiently(self.copy.write_back)
+            await self._runner.reload(file.fleet)
+            self.number = number
             return None
+
+    async def _tell_of_overruled(self) -> None:
+        causes = [
+            f"change {each.number} overrules change {some([*map(str, each.overrules)])}"
+            for each in await asyncio.to_thread(self.editor.log.unsettled)
+        ]
+        advice = "; take it back or keep it, under Changes"
+        self._troubles.set("overruled", some(causes, 3) + advice if causes else None)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from detectors import CheckpointError
 from detectors.fleet import Fleet, Site
@@ -32,6 +32,14 @@ from streams.turns import in_turns
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
+
+
+class Seat(NamedTuple):
+    """A runner's place in the store's logs of fleets."""
+
+    fleet: str
+    copy: str = "file"  # tells its fleet file from those of the fleet's other workers
+    hindrance: str = ""  # why a change on its pages could not reach them all
 
 
 class Runner(ABC):
@@ -81,8 +89,8 @@ class Runner(ABC):
             (self.folder / RUN_MARK).touch()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.dispatcher.run())
-            await self._patiently(self.store.put_sites, self.fleet.sites)
-            answered = await self._patiently(actions.latest_id, self.store)
+            await self.patiently(self.store.put_sites, self.fleet.sites)
+            answered = await self.patiently(actions.latest_id, self.store)
             tasks.create_task(
                 keep_answering(self.engine, self.store, self.health, self._loading, answered)
             )
@@ -109,6 +117,16 @@ class Runner(ABC):
         if watch and own and not watch.pacer.can_be_set_back(time.time()):
             check_behind(reading, watch.closed_until)
 
+    @abstractmethod
+    def seat(self) -> Seat:
+        """It stays the same from one start to the next."""
+
+    def begin_with(self, fleet: Fleet) -> None:
+        """Take another fleet, before `run`."""
+        self.fleet = self.equip(fleet)
+        self.decoder = Decoder(self.fleet)
+        self._region.survey(self.fleet)
+
     async def reload(self, fleet: Fleet) -> None:
         """Change over to an edited fleet file."""
         fleet = self.equip(fleet)
@@ -116,7 +134,7 @@ class Runner(ABC):
         async with self._loading:
             before = {site.id: site for site in self.fleet.sites}
             changed = [site for site in fleet.sites if site != before.get(site.id)]
-            await self._patiently(self.store.put_sites, changed)
+            await self.patiently(self.store.put_sites, changed)
             await self._region.follow(fleet)
             await self._add_sites([site for site in changed if site.id not in before])
             self.fleet, self.decoder = fleet, Decoder(fleet)
@@ -177,9 +195,9 @@ class Runner(ABC):
     ) -> None:
         """Start monitors from the checkpoints `found`, or else from those in the store."""
         missing = [site.id for site in sites if site.id not in found]
-        found |= await self._patiently(self.store.checkpoints, missing)
+        found |= await self.patiently(self.store.checkpoints, missing)
         still_open: dict[str, list[Incident]] = {}
-        for incident in await self._patiently(lambda: self.store.incidents(open=True)):
+        for incident in await self.patiently(lambda: self.store.incidents(open=True)):
             still_open.setdefault(incident.site, []).append(incident)
         async for site in in_turns(sites):
             watch = await self._restore(site, found.pop(site.id, None), logs[site.id])
@@ -187,7 +205,7 @@ class Runner(ABC):
             self.engine.add(watch)
             self._region.introduce(site.id)
         heard = {site.id: w.answered for site in sites if (w := self.engine.watches.get(site.id))}
-        said = await self._patiently(unheard_of, self.store, heard)
+        said = await self.patiently(unheard_of, self.store, heard)
         for incident, action in said:
             self.engine.answer(incident, action)
         self._timekeeper.review_soon()
@@ -205,17 +223,17 @@ class Runner(ABC):
             )
             self.health.damaged_checkpoints.inc()
             watch = Watch.restore(site, None, log)
-            watch.cut_at = await self._patiently(
+            watch.cut_at = await self.patiently(
                 self.store.set_aside, site.id, checkpoint, str(error)
             )
         if watch.cut_at:
-            watch.cut_days = await self._patiently(self.store.days_cut_short, site.id)
+            watch.cut_days = await self.patiently(self.store.days_cut_short, site.id)
         return watch
 
     async def _retire_absent(self, was_ours: Callable[[str], bool]) -> None:
         """`_retire` the sites that left the fleet file while nothing was running."""
         present = {site.id for site in self.fleet.sites}
-        still_open = await self._patiently(lambda: self.store.incidents(open=True))
+        still_open = await self.patiently(lambda: self.store.incidents(open=True))
         self._retire([i for i in still_open if i.site not in present and was_ours(i.site)])
 
     def _retire(self, incidents: list[Incident]) -> None:
@@ -231,7 +249,7 @@ class Runner(ABC):
 
     async def _listen(self, log: int, name: str) -> None:
         """Take up a log whose sites are loaded. `name` tells it from the store's other logs."""
-        self._listening.begin(log, name, await self._patiently(self._listening.recall, name))
+        self._listening.begin(log, name, await self.patiently(self._listening.recall, name))
 
     async def _tick(self, log: int, now: float, end: int, position: int) -> None:
         """Let a log's sites follow the wall clock, as far as the log has been fed."""
@@ -245,7 +263,7 @@ class Runner(ABC):
                 return
         self._region.reached(log, *span)
 
-    async def _patiently(self, call: Callable[..., T], *arguments: object) -> T:
+    async def patiently(self, call: Callable[..., T], *arguments: object) -> T:
         """Make a blocking call beside the event loop, again and again while the store is down."""
         while True:
             try:

@@ -7,7 +7,7 @@ from typing import Final, Literal, NamedTuple
 Kind = Literal[
     "intake", "store", "broker", "behind", "delivery", "monitor", "clock",
     "reload", "topics", "source", "unconnected", "heartbeat", "weather", "region", "inbox",
-    "silent", "polling", "reports",
+    "silent", "polling", "reports", "fleet", "overruled",
 ]  # fmt: skip
 
 
@@ -30,6 +30,8 @@ RULES: Final[dict[Kind, Rule]] = {
     "monitor": Rule("pvwatch fails to judge a site", 0, blinds=True),
     "clock": Rule("pvwatch doubts the computer's clock", 30, blinds=True),
     "reload": Rule("pvwatch has refused the edited fleet file", 0),
+    "fleet": Rule("This worker cannot take up a change of the fleet", 0),
+    "overruled": Rule("The fleet file has undone a change from the pages", 0),
     "topics": Rule("A Kafka topic has a wrong setting", 0),
     "source": Rule("A live source gives no readings", 1800),  # some inverters wake late
     "unconnected": Rule("Sites have not sent anything yet", 0),

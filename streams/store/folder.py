@@ -1,6 +1,8 @@
 """The locks that give a data folder one writer, and the marks that keep a replay out of it."""
 
+import os
 import sqlite3
+import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,6 +13,8 @@ from streams.errors import InputError
 # Each of these files says that the folder holds more than a replay can make again.
 RUN_MARK: Final = "live"
 BACKFILL_MARK: Final = "backfilled"
+
+_FLEET_NAME: Final = "fleet-name"
 
 LOCK: Final = "lock"
 BACKFILL_LOCK: Final = "backfill.lock"  # apart from the other, as a backfill works beside `run`
@@ -38,3 +42,14 @@ def locked(folder: Path, lock: str = LOCK) -> Iterator[None]:
                 f"{folder}: this data folder is in use by another {HOLDERS[lock]}"
             ) from None
         yield
+
+
+def fleet_name(folder: Path) -> str:
+    """What tells this folder's fleet from the others in a shared store. A backup takes it along."""
+    path = folder / _FLEET_NAME
+    if not (path.is_file() and path.read_text().strip()):
+        with path.open("w") as file:
+            file.write(f"{uuid.uuid4()}\n")
+            file.flush()
+            os.fsync(file.fileno())
+    return path.read_text().strip()

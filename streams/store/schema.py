@@ -66,6 +66,49 @@ corrections = Table(
     Column("correction", Text, nullable=False),  # a `Correction`, as JSON
 )
 
+# The log of a fleet's changes. `fleet` tells apart the fleets that share a store.
+fleet_changes = Table(
+    "fleet_changes",
+    metadata,
+    Column("fleet", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("undoes", Integer),
+    Column("token", Text),  # of the draft that it was
+    Column("digest", Text, nullable=False),  # of the text that it left the fleet with
+    Column("read_digest", Text),  # of the edited file that it came from
+    Column("unsettled", Boolean, nullable=False),
+    Column("change", Text, nullable=False),  # the whole `Change`, as JSON
+)
+
+site_changes = Table(
+    "site_changes",
+    metadata,
+    Column("fleet", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("site", Text, primary_key=True, index=True),
+    Column("change", Text, nullable=False),  # a `SiteChange`, as JSON
+)
+
+# The text of the fleet that runs, and of each worker's file as it was last seen.
+fleet_copies = Table(
+    "fleet_copies",
+    metadata,
+    Column("fleet", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("number", Integer, nullable=False),
+    Column("text", Text, nullable=False),  # JSON, which has no character that a database refuses
+)
+
+fleet_drafts = Table(
+    "fleet_drafts",
+    metadata,
+    Column("fleet", Text, primary_key=True),
+    Column("token", Text, primary_key=True),
+    Column("at", BigInteger, nullable=False),
+    Column("draft", Text, nullable=False),  # a `Draft`, as JSON
+)
+
 # The site's own figures, apart from its status so that ranking a fleet reads few pages.
 overview = Table(
     "overview",

@@ -33,6 +33,6 @@ def application(
 
     app = web.Application(middlewares=[guard])
     api.add_routes(app, runner, metrics, access, reloader)
-    pages.add_routes(app, runner.store, runner.health.troubles.current, access)
+    pages.add_routes(app, runner.store, runner.health.troubles.current, access, reloader)
     app.on_startup.append(check_routes)
     return app

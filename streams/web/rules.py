@@ -26,6 +26,12 @@ RULES: Final = {
     "GET /sites/{name}/units/{unit}": Rule.READ,
     "GET /incidents/{name}": Rule.READ,
     "POST /incidents/{name}": Rule.ACT,
+    "GET /changes": Rule.ACT,
+    "GET /changes/{name}": Rule.ACT,
+    "POST /changes/{name}": Rule.ACT,  # Here and in a draft, the `Author` is held to their role.
+    "GET /drafts/{name}": Rule.ACT,
+    "POST /drafts/{name}": Rule.ACT,
+    "GET /fleet.yaml": Rule.ADMIN,
     "GET /runbook": Rule.READ,
     "GET /login": Rule.LOG_IN,
     "GET /static": Rule.READ,

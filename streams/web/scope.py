@@ -26,6 +26,10 @@ class Scope:
         """All of them, by id."""
         return self.store.sites()
 
+    def ids(self) -> list[str] | None:
+        """Those of its sites, for what is not read from `store`. None stands for all."""
+        return self.store.ids if isinstance(self.store, LimitedStore) else None
+
     def has_unit(self, site: Site, unit: str) -> bool:
         """One that has left the fleet file still has its past."""
         return unit in site.unit_names() or bool(self.store.days(site.id, unit=unit, limit=1))

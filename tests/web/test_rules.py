@@ -27,6 +27,11 @@ USERS, URL = {"users_file": True}, {"external_url": "https://pv.test"}
 PRIVATE, PUBLIC, SECRET = {"private": True}, {"loopback": False}, {"token": "sesame"}
 HEADER = {"user_header": "X-User"}
 
+EDITING = [
+    *(f"{method} /{path}/{{name}}" for method in ("GET", "POST") for path in ("changes", "drafts")),
+    "GET /changes",
+]
+
 SET_UPS = [
     # The options; and who may read, log in, act and send.
     ({}, ALL, ALL, "local", "local"),
@@ -70,6 +75,9 @@ async def test_every_route_admits_only_whom_it_should(
         "POST /api/v1/files": send,
         "POST /-/reload": send,
     }
+    others |= dict.fromkeys(EDITING, act)
+    admin = " ".join({"local", "token"} & {*act.split()})
+    others["GET /fleet.yaml"] = admin
     async with served(tmp_path / "data", **options) as (client, _):
         routes = list(client.app.router.routes())
         assert {route_name(route) for route in routes} == RULES.keys()

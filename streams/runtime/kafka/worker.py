@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import socket
 import time
 from bisect import bisect_left
 from collections.abc import Awaitable, Callable, Iterator, Sequence
@@ -28,7 +29,7 @@ from streams.runtime.kafka.membership import Membership
 from streams.runtime.kafka.partition import Partition, resumptions
 from streams.runtime.kafka.publisher import Outgoing, Publisher
 from streams.runtime.kafka.region import KafkaRegion, read_reply
-from streams.runtime.runner import Runner
+from streams.runtime.runner import Runner, Seat
 from streams.sinks.alert import Destination
 from streams.sources import messages
 from streams.store import StoreError, Update
@@ -81,6 +82,11 @@ class Worker(Runner):
         if not self._connected.is_set():
             raise StoreError(f"{self._cluster}: not connected yet")
         await self._publisher.send(self._telemetry(readings))
+
+    def seat(self) -> Seat:
+        alone = "workers on Kafka need a shared `--store` for a change to reach them all"
+        copy = f"{socket.gethostname()}:{self.folder.resolve()}"
+        return Seat(self._topic, copy) if self._store_url else Seat(self._topic, hindrance=alone)
 
     async def _consume(self) -> None:
         async with Publisher.connect(self._cluster, _START_PATIENCE_S) as self._publisher:

@@ -30,6 +30,40 @@ def upgrade(op: Operations) -> None:
         sa.Column("correction", sa.Text, nullable=False),
     )
     op.create_table(
+        "fleet_changes",
+        sa.Column("fleet", sa.Text, primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("source", sa.Text, nullable=False),
+        sa.Column("undoes", sa.Integer),
+        sa.Column("token", sa.Text),
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.Column("read_digest", sa.Text),
+        sa.Column("unsettled", sa.Boolean, nullable=False),
+        sa.Column("change", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "site_changes",
+        sa.Column("fleet", sa.Text, primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("site", sa.Text, primary_key=True),
+        sa.Column("change", sa.Text, nullable=False),
+    )
+    op.create_index("ix_site_changes_site", "site_changes", ["site"])
+    op.create_table(
+        "fleet_copies",
+        sa.Column("fleet", sa.Text, primary_key=True),
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("number", sa.Integer, nullable=False),
+        sa.Column("text", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "fleet_drafts",
+        sa.Column("fleet", sa.Text, primary_key=True),
+        sa.Column("token", sa.Text, primary_key=True),
+        sa.Column("at", sa.BigInteger, nullable=False),
+        sa.Column("draft", sa.Text, nullable=False),
+    )
+    op.create_table(
         "tellings",
         sa.Column("incident", sa.Text, primary_key=True),
         sa.Column("destination", sa.Text, primary_key=True),

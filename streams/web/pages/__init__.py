@@ -14,22 +14,26 @@ from aiohttp import web
 from detectors.kinds import KINDS
 from detectors.results import CAUSES
 from streams import formats
+from streams.runtime.reloading import Reloader
 from streams.sinks.troubles import Trouble
 from streams.store import Store, StoreError, actions
 from streams.web.access import Access, Denied, actor_of
 from streams.web.pages import figures, forms, views, words
+from streams.web.pages.editing.routes import FORMS, PAGES
 from streams.web.pages.kept import Kept
-from streams.web.pages.visit import Context, Download, Refusal, Visit
+from streams.web.pages.visit import Context, Download, Redirect, Refusal, Visit
 from streams.web.rules import Rule
 from streams.web.scope import Scope, scope_of
 from streams.web.visitor import VISITOR
 
 log = logging.getLogger(__name__)
 
-View = Callable[[Visit], Context | Download]
+View = Callable[[Visit], Context | Download | Redirect]
 
 _POLICY: Final = "default-src 'self'; base-uri 'none'; form-action 'self'"
 _HEADERS: Final = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
+_MOST_FORM_BYTES: Final = 1_000_000  # enough for the ratings of thousands of MPPTs
+_FOLLOWS_CHANGE: Final = web.ResponseKey("follows_change", bool)
 _AWAY: Final = "The store cannot be {} just now. The monitor's log has the cause."
 _TEMPLATES: Final = jinja2.Environment(
     loader=jinja2.PackageLoader(__name__),
@@ -46,10 +50,14 @@ def add_routes(
     store: Store,
     troubles: Callable[[], list[Trouble]] = list,
     access: Access | None = None,
+    reloader: Reloader | None = None,
 ) -> None:
     """Serve the pages from a store, under any `troubles`."""
-    pages = _Pages(store, troubles, access or Access())
+    pages = _Pages(store, troubles, access or Access(), reloader)
+    for path, form in FORMS.items():
+        app.router.add_post(path, partial(pages.submit, form))
     for path, view in (
+        *(PAGES | FORMS).items(),
         ("/", views.fleet),
         ("/portfolio", views.portfolio),
         ("/sites/{name:.+?}/units/{unit:.+}", views.unit),
@@ -82,7 +90,14 @@ def refusal(request: web.Request, store: Store, denied: Denied) -> web.Response:
 
 
 class _Pages:
-    def __init__(self, store: Store, troubles: Callable[[], list[Trouble]], access: Access) -> None:
+    def __init__(
+        self,
+        store: Store,
+        troubles: Callable[[], list[Trouble]],
+        access: Access,
+        reloader: Reloader | None,
+    ) -> None:
+        self._reloader = reloader
         self._store = store
         self._troubles = troubles
         self._access = access
@@ -108,6 +123,18 @@ class _Pages:
             visit.refusal = Refusal(503, _AWAY.format("written"))
         return await self._render(views.incident, visit)
 
+    async def submit(self, view: View, request: web.Request) -> web.Response:
+        """Give a form to the view that has shown it."""
+        visit = self._visit(request)
+        try:
+            visit.form, visit.is_post = await forms.read(request, _MOST_FORM_BYTES), True
+        except actions.Refused:
+            visit.refusal = Refusal(400, "Nothing was changed: the form did not arrive whole.")
+        response = await self._render(view, visit)
+        if response.status == 303 and not visit.user and (name := visit.form.get("by")):
+            forms.remember_name(response, name)
+        return response
+
     async def close(self, _: web.Application) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
         self._kept.close()
@@ -128,24 +155,38 @@ class _Pages:
             may_edit_fleet=access.would_admit(Rule.ADMIN, request),
             may_log_in=access.has_logins,
             form={"by": forms.remembered_name(request)},
+            reloader=self._reloader,
         )
 
     async def _render(self, view: View, visit: Visit) -> web.Response:
-        return await asyncio.get_running_loop().run_in_executor(self._threads, _answer, view, visit)
+        loop = asyncio.get_running_loop()
+        response = await loop.run_in_executor(self._threads, _answer, view, visit)
+        if self._reloader and response.get(_FOLLOWS_CHANGE):
+            await self._reloader.caught_up()
+        return response
 
 
 def _answer(view: View, visit: Visit) -> web.Response:
-    status, template = visit.refusal.status if visit.refusal else 200, view.__name__
     try:
         context = view(visit)
+        status, template = visit.refusal.status if visit.refusal else 200, view.__name__
     except Refusal as refusal:
         status, template, context = refusal.status, "refusal", {"message": str(refusal)}
     except StoreError as error:
         log.warning("a page could not be read: %s", error)
-        status, template, context = 503, "refusal", {"message": _AWAY.format("read")}
+        status, template, context = (
+            503,
+            "refusal",
+            {"message": _AWAY.format("written" if visit.is_post else "read")},
+        )
+    if isinstance(context, Redirect):
+        response = web.Response(status=303, headers={"Location": context.location} | _HEADERS)
+        response[_FOLLOWS_CHANGE] = context.follows_change
+        return response
     if isinstance(context, Download):
         # Without the byte-order mark, Excel takes UTF-8 for the system's own encoding.
-        kind, body = "text/csv", context.text.encode("utf-8-sig", "replace")
+        encoding = "utf-8-sig" if context.kind == "text/csv" else "utf-8"
+        kind, body = context.kind, context.text.encode(encoding, "replace")
         headers = {"Content-Disposition": f'attachment; filename="{context.name}"'}
     else:
         page = _TEMPLATES.get_template(f"{template}.html")
@@ -153,6 +194,7 @@ def _answer(view: View, visit: Visit) -> web.Response:
         kind, body = "text/html", html.encode(errors="replace")
         # A page with buttons must not be laid under another site's.
         framing = "; frame-ancestors 'self'" if template == "incident" else ""
+        framing = "; frame-ancestors 'self'" if view in FORMS.values() else framing
         headers = {"Content-Security-Policy": _POLICY + framing}
     headers |= _HEADERS
     return web.Response(

@@ -25,10 +25,10 @@ _NEEDED = {
 _YEAR_S = 365 * 86_400
 
 
-async def read(request: web.Request) -> dict[str, str]:
+async def read(request: web.Request, most_bytes: int = actions.MAX_BYTES) -> dict[str, str]:
     """What was typed. Raises `Refused`."""
     try:
-        form = await request.clone(client_max_size=actions.MAX_BYTES).post()
+        form = await request.clone(client_max_size=most_bytes).post()
     except web.HTTPRequestEntityTooLarge:
         raise actions.TooLong from None
     except (ValueError, LookupError, web.RequestPayloadError, ConnectionError) as error:
@@ -55,8 +55,7 @@ async def act(request: web.Request, store: Store, form: dict[str, str], name: st
     up = "../" * (request.rel_url.raw_path.count("/") - 1)
     response = _see(f"{up}incidents/{quote(id, safe='')}#answer")
     if not name:
-        typed = quote((asked.by or "").strip(), safe="")
-        response.set_cookie(_NAME_COOKIE, typed, max_age=_YEAR_S, httponly=True, samesite="Lax")
+        remember_name(response, asked.by or "")
     return response
 
 
@@ -71,6 +70,11 @@ async def login(request: web.Request) -> web.Response:
     """Its rule has made the browser ask. It lies at the root, so the login holds for every page."""
     id = request.query.get("incident")
     return _see(f"incidents/{quote(id, safe='', errors='replace')}#answer" if id else "./")
+
+
+def remember_name(response: web.Response, name: str) -> None:
+    typed = quote(name.strip(), safe="", errors="replace")
+    response.set_cookie(_NAME_COOKIE, typed, max_age=_YEAR_S, httponly=True, samesite="Lax")
 
 
 def remembered_name(request: web.Request) -> str:

@@ -10,6 +10,7 @@ from yarl import URL
 
 from detectors.fleet import Site
 from detectors.results import SiteStatus
+from streams.runtime.reloading import Reloader
 from streams.sinks.troubles import Trouble
 from streams.store import Store, windows
 from streams.web.pages.calendar import Calendar, Period
@@ -38,10 +39,18 @@ class Refusal(Exception):
 
 
 class Download(NamedTuple):
-    """A table that is saved, in place of its page."""
+    """A table or a file that is saved, in place of its page."""
 
     name: str
     text: str
+    kind: str = "text/csv"
+
+
+class Redirect(NamedTuple):
+    """Another page, in place of this one."""
+
+    location: str
+    follows_change: bool = False  # It waits until this worker runs the fleet's latest change.
 
 
 @dataclass
@@ -70,6 +79,8 @@ class Visit:
     may_log_in: bool = False
     form: dict[str, str] = field(default_factory=dict)  # what the form is filled with
     refusal: Refusal | None = None  # of the action that was just asked for
+    is_post: bool = False  # `form` has been sent
+    reloader: Reloader | None = None  # if the fleet has a file
 
     @property
     def store(self) -> Store:

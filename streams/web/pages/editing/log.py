@@ -1,0 +1,80 @@
+"""The log of the fleet's changes, each of its entries, and the fleet file that they led to."""
+
+from collections.abc import Callable
+from typing import Final
+
+from streams.editing.describing import in_words
+from streams.editing.merging import SiteChange
+from streams.runtime.reloading import Reloader
+from streams.store.fleet_log import Entry
+from streams.web.pages.editing.preview import SITES_A_PAGE, author_of, counts, offer, refusing
+from streams.web.pages.visit import Context, Download, Redirect, Refusal, Visit
+
+_ENTRIES_A_PAGE: Final = 20
+
+
+def changes(visit: Visit) -> Context:
+    """With `site`, only those of one site."""
+    context: Context = {"entries": None, "of": None}
+    if (id := visit.given("site")) and not (site := visit.scope.site(id)):
+        raise Refusal(404, f"There is no site “{id}”.")
+    if reloader := visit.reloader:
+        log, sites = reloader.editor.log, [id] if id else visit.scope.ids()
+        context = _wording(visit) | {
+            "of": site if id else None,
+            "entries": visit.page(
+                "log", _ENTRIES_A_PAGE, lambda at, most: log.entries(sites, offset=at, limit=most)
+            ),
+            "hindrance": reloader.editor.hindrance().replace("`", ""),
+            "copy": reloader.copy,
+        }
+    return context
+
+
+def change(visit: Visit) -> Context | Redirect:
+    """Its buttons take it back, or keep an edit of the file that overruled the pages."""
+    editor, entry = _reloader(visit).editor, _entry(visit)
+    number, author = entry.change.number, author_of(visit)
+    # A limited login is shown a part of a change, and takes back all of it or nothing.
+    (whole,) = editor.log.entries(number=number) if visit.scope.limit else [entry]
+    objection = editor.hindrance() or author.objection(whole.sites)
+    if visit.is_post and "keep" in visit.form:
+        if not visit.may_edit_fleet:
+            raise Refusal(403, "Only an admin of the whole fleet can keep an edit of its file.")
+        editor.log.settle(number)
+        return Redirect(visit.link(f"changes/{number}"), follows_change=True)
+    if visit.is_post:
+        with refusing(visit):
+            proposal = editor.reversal(whole, author)
+            summary, here = f"Take back change {number}", f"changes/{number}"
+            return offer(visit, proposal, summary, back=here, undoes=number)
+    return _wording(visit) | {
+        "entry": entry,
+        "sites": visit.paged("sites", SITES_A_PAGE, entry.sites),
+        "objection": (objection or "").replace("`", ""),
+    }
+
+
+def fleet_file(visit: Visit) -> Download:
+    return Download("fleet.yaml", _reloader(visit).editor.file().text, "application/yaml")
+
+
+def _reloader(visit: Visit) -> Reloader:
+    if visit.reloader is None:
+        raise Refusal(404, "This pvwatch runs without a fleet file, and keeps no log of changes.")
+    return visit.reloader
+
+
+def _entry(visit: Visit) -> Entry:
+    log, is_number = _reloader(visit).editor.log, visit.name.isdecimal() and len(visit.name) < 10
+    if is_number and (found := log.entries(visit.scope.ids(), number=int(visit.name))):
+        return found[0]
+    raise Refusal(404, f"There is no change “{visit.name}”.")
+
+
+def _wording(visit: Visit) -> dict[str, Callable[..., object]]:
+    def shown(change: SiteChange) -> list[str]:
+        is_own = all(visit.scope.covers(site) for site in (change.before, change.after) if site)
+        return in_words(change) if is_own else ["Changed while it was not one of your sites"]
+
+    return {"in_words": shown, "counts": counts}

@@ -116,7 +116,7 @@ logger = logging.getLogger(__name__)
     metavar="NETWORK",
     multiple=True,
     type=ip_network,
-    help="Where that proxy is, as 10.0.0.0/24; else on loopback. May be repeated.",
+    help="Where your proxy is, as 10.0.0.0/24; else on loopback. May be repeated.",
 )
 @weather_options
 def command(
@@ -160,8 +160,8 @@ def command(
         raise click.UsageError("--owner-reports needs --smtp, to be sent through")
     if inbox_keep and not inbox:
         raise click.UsageError("--inbox-keep needs --inbox")
-    if trusted_proxy and not user_header:
-        raise click.UsageError("--trusted-proxy needs --user-header")
+    if trusted_proxy and not (user_header or users):
+        raise click.UsageError("--trusted-proxy needs --user-header or --users")
 
     from streams.fleet_file import load_fleet
     from streams.runtime.embedded import Embedded

@@ -65,6 +65,12 @@ def letter(statement: Statement, firm: Firm, owner: Owner) -> Letter:
     return Letter(subject, html, text, speech.tag)
 
 
+def plain_causes() -> dict[str, str]:
+    """The report's English words for the commonest causes."""
+    template = _templates(language("en")).get_template("causes.jinja")
+    return dict(vars(template.module)["causes"])
+
+
 def _plan(totals: Figures) -> Plan | None:
     if not totals.budget_wh or totals.energy_wh is None:
         return None

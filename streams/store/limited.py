@@ -13,13 +13,24 @@ from typing import Any, Final, NamedTuple
 
 import msgspec
 import sqlalchemy as sa
+from msgspec.structs import replace
+from sqlalchemy.dialects.postgresql import JSONB
 
 from detectors.fleet import Site
+from detectors.results import CLOSING, Incident, JudgedHour
 from streams.store import schema
 from streams.store.reads import as_json, safe_text
 from streams.store.store import Store
 
 _COMMON: Final = (schema.about, schema.layouts, schema.uptime)  # these tell nothing of any site
+# An owner reads only these, and so nothing that is added later for the crew's work.
+_OWNERS: Final = (
+    *(schema.sites, schema.site_versions, schema.corrections, schema.overview, schema.statuses),
+    *(schema.incidents, schema.actions, schema.days, schema.entries, schema.episodes),
+    *(schema.added_energy, schema.records, schema.hours, schema.shade_maps, schema.retention),
+)
+_OWNERS_VERBS: Final = (*CLOSING, "acknowledge", "attribute")  # they change a state or a figure
+_ANONYMOUS: Final = '{"by": "the crew", "text": ""}'
 _IDS: Final = "visible_ids"
 
 
@@ -45,9 +56,10 @@ class Limit(NamedTuple):
 class LimitedStore(Store):
     """It can only be read. Make one for each request: it finds its sites once."""
 
-    def __init__(self, whole: Store, limit: Limit) -> None:
+    def __init__(self, whole: Store, limit: Limit, *, for_owner: bool = False) -> None:
+        """An owner gets none of the crew's notes, names, assignments or messages."""
         super().__init__(whole.engine, whole.name)
-        self._whole, self._limit = whole, limit
+        self._whole, self._limit, self._for_owner = whole, limit, for_owner
 
     @cached_property
     def ids(self) -> list[str]:
@@ -65,7 +77,8 @@ class LimitedStore(Store):
     def connect(self) -> Iterator[sa.Connection]:
         ids = {_IDS: msgspec.json.encode(self.ids).decode()}
         with self._whole.connect() as connection:
-            stand_ins = _stand_ins(connection.dialect.name, connection.dialect.default_schema_name)
+            dialect = connection.dialect
+            stand_ins = _stand_ins(dialect.name, dialect.default_schema_name, self._for_owner)
 
             @sa.event.listens_for(connection, "before_execute", retval=True)
             def add_stand_ins(_: object, statement: Any, many: Any, one: Any, options: Any) -> Any:
@@ -75,22 +88,53 @@ class LimitedStore(Store):
 
             yield connection
 
+    def hours(self, *args: Any, **kwargs: Any) -> list[JudgedHour]:
+        """Without what each neighbour alone implied, as that follows another site's output."""
+        return [replace(hour, witnesses_w=[]) for hour in super().hours(*args, **kwargs)]
+
+    def _incident(self, text: str) -> Incident:
+        """A monitor saves an incident with a copy of its actions."""
+        incident = super()._incident(text)
+        return replace(incident, actions=[]) if self._for_owner else incident
+
 
 @cache
-def _stand_ins(database: str, namespace: str | None) -> list[sa.CTE]:
+def _stand_ins(database: str, namespace: str | None, for_owner: bool) -> list[sa.CTE]:
     ids = sa.bindparam(_IDS, type_=sa.Text)
     if database == "sqlite":
         listed = sa.func.json_each(ids)
     else:
         listed = sa.func.json_array_elements_text(sa.cast(ids, sa.JSON))
-    visible = sa.select(listed.table_valued("value").c.value).cte("visible")
-    stand_ins = []
-    for table in schema.metadata.sorted_tables:
-        if table in _COMMON:
-            continue
-        stored = sa.table(table.name, *map(sa.column, table.c.keys()), schema=namespace)
-        own = stored.c.site.in_(sa.select(visible)) if "site" in stored.c else sa.false()
-        # Not materialised, it is merged into the query, which can then use the table's indexes.
-        query = sa.select(stored).where(own)
-        stand_ins.append(query.cte(table.name).prefix_with("NOT MATERIALIZED"))
-    return stand_ins
+    visible = sa.select(sa.select(listed.table_valued("value").c.value).cte("visible"))
+
+    def stored(table: sa.Table) -> sa.TableClause:
+        return sa.table(table.name, *map(sa.column, table.c.keys()), schema=namespace)
+
+    def own_rows(table: sa.Table) -> sa.Select[Any]:
+        rows = stored(table)
+        if for_owner and table not in _OWNERS:
+            return sa.select(rows).where(sa.false())
+        if table is schema.tellings:
+            incidents = stored(schema.incidents).c
+            own = sa.exists().where(incidents.id == rows.c.incident, incidents.site.in_(visible))
+            return sa.select(rows).where(own)
+        query = sa.select(rows).where(rows.c.site.in_(visible) if "site" in rows.c else sa.false())
+        return _unsigned(query, database) if for_owner and table is schema.actions else query
+
+    # Not materialised, each is merged into the query, which can then use the table's indexes.
+    return [
+        own_rows(table).cte(table.name).prefix_with("NOT MATERIALIZED")
+        for table in schema.metadata.sorted_tables
+        if table not in _COMMON
+    ]
+
+
+def _unsigned(actions: sa.Select[Any], database: str) -> sa.Select[Any]:
+    """The actions that stand and that an owner's pages depend on, without names and texts."""
+    row = actions.selected_columns
+    blank: sa.ColumnElement[Any] = sa.func.json_patch(row.action, _ANONYMOUS)
+    if database != "sqlite":
+        patch = sa.cast(sa.literal(_ANONYMOUS, sa.Text), JSONB)
+        blank = sa.cast(sa.cast(row.action, JSONB).concat(patch), sa.Text)
+    columns = (blank.label("action") if column is row.action else column for column in row)
+    return actions.with_only_columns(*columns).where(row.verb.in_(_OWNERS_VERBS), ~row.undone)

@@ -171,7 +171,7 @@ class Reads(Database):
         with nullcontext(connection) if connection else self.connect() as connection:
             result = connection.execute(flagged.execution_options(yield_per=500))
             for rows in result.partitions():
-                batch = [_decode_incident(row[0]) for row in rows]
+                batch = [self._incident(row[0]) for row in rows]
                 ids = [incident.id for incident, row in zip(batch, rows, strict=True) if row[1]]
                 said = _actions_on(ids, connection) if ids else {}
                 yield from (i.answered_by(said[i.id]) if i.id in said else i for i in batch)
@@ -334,6 +334,9 @@ class Reads(Database):
         if unit is not None:
             query = query.where(table.c.unit == safe_text(unit))
         return [unpack(row[0], ShadeMap) for row in self._rows(query)]
+
+    def _incident(self, text: str) -> Incident:
+        return _decode_incident(text)
 
     def _rows(self, query: sa.Executable) -> list[Any]:
         with self.connect() as connection:

@@ -374,6 +374,15 @@ polling = Table(
     Column("body", Text, nullable=False),  # JSON
 )
 
+# Who has logged in on the login page, and has not logged out.
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),  # of the cookie
+    Column("name", Text, nullable=False),
+    Column("began_at", BigInteger, nullable=False),
+)
+
 retention = Table(
     "retention",
     metadata,

@@ -1,13 +1,8 @@
 """Who a request is from, and whether they may read, act or send telemetry."""
 
-import asyncio
 import base64
-import hashlib
-import hmac
-import logging
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from pathlib import Path
@@ -18,11 +13,10 @@ from yarl import URL
 
 from streams.address import Address
 from streams.errors import InputError
+from streams.web.logins import Logins, Proof
+from streams.web.rights import Role
 from streams.web.rules import Rule
-from streams.web.users import is_right, read_users
-from streams.web.visitor import VISITOR, Role, Visitor
-
-log = logging.getLogger(__name__)
+from streams.web.visitor import VISITOR, Visitor
 
 LOOPBACK: Final = (ip_network("127.0.0.0/8"), ip_network("::1/128"))
 CHALLENGE: Final = {"WWW-Authenticate": 'Basic realm="pvwatch", charset="UTF-8"'}
@@ -40,30 +34,29 @@ class Denied(Exception):
 
 @dataclass
 class Access:
-    """Logins are HTTP Basic, which needs no session and so holds on every worker."""
+    """How access has been set up, and what follows from it for a request."""
 
     loopback: bool = True  # that is all that the server listens on
     token: str = ""
     users_file: Path | None = None
     private: bool = False  # reading needs a login too
     user_header: str | None = None
-    proxies: Sequence[IPv4Network | IPv6Network] = LOOPBACK  # that may set that header
+    proxies: Sequence[IPv4Network | IPv6Network] = LOOPBACK  # trusted to name a user or a client
     external_url: str | None = None
-    _users: dict[str, bytes] = field(default_factory=dict)
-    _users_version: tuple[int, ...] = ()
-    _proven: set[bytes] = field(default_factory=set)  # digests of the logins that were right
-    # One thread, so that wrong passwords cannot take the processor from the monitor.
-    _checker: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "logins"))
+    logins: Logins = field(init=False)
 
     def __post_init__(self) -> None:
         if self.private and not self.has_logins:
             raise InputError("--private needs --users, --user-header or PVWATCH_TOKEN")
-        if self.users_file:
-            self._read_users(self.users_file)
+        self.logins = Logins(self.token, self.users_file)
+
+    @property
+    def has_passwords(self) -> bool:
+        return bool(self.token or self.users_file)
 
     @property
     def has_logins(self) -> bool:
-        return bool(self.token or self.users_file or self.user_header)
+        return self.has_passwords or bool(self.user_header)
 
     @property
     def takes_local_writes(self) -> bool:
@@ -76,7 +69,8 @@ class Access:
         return self.loopback and not self.private and not proxied
 
     def may_read(self, visitor: Visitor | None) -> bool:
-        return visitor is not None or not self.private
+        """A limit would mean nothing if its user could see everything by logging out."""
+        return visitor is not None or not (self.private or self.logins.have_limits())
 
     def would_admit(self, rule: Rule, request: web.Request) -> bool:
         """Whether a page should offer what needs `ACT`, `SITE_ADMIN` or `ADMIN`."""
@@ -87,34 +81,38 @@ class Access:
     def admit(self, rule: Rule, request: web.Request, visitor: Visitor | None) -> None:
         """Raise `Denied` unless the request meets the rule."""
         match rule:
-            case Rule.PROBE:
+            case Rule.STATIC | Rule.PROBE:
                 pass
-            case Rule.READ | Rule.LOG_IN:
-                needed = self.private if rule is Rule.READ else self.has_logins
-                if needed and visitor is None:
+            case Rule.READ:
+                if not self.may_read(visitor):
                     raise Denied(401, "this needs a login", CHALLENGE)
+            case Rule.LOG_IN:
+                if request.method == "POST" and self._is_cross_site(request):
+                    raise Denied(403, "this was sent from another site's page; see --external-url")
             case Rule.ACT | Rule.SITE_ADMIN | Rule.ADMIN:
                 self._check_actor(request, visitor)
                 if visitor and (lack := _lack(rule, visitor)):
                     raise Denied(403, lack)
             case Rule.SEND:
                 self._check_sender(request)
+                if visitor and (visitor.limit or visitor.role is Role.VIEWER):
+                    raise Denied(403, "a viewer or a limited login may not send or reload")
             case _:
                 assert_never(rule)
 
     async def visitor(self, request: web.Request) -> Visitor | None:
-        """None if the request proves nothing."""
+        """None if its headers prove nothing. Raises `Paused`."""
         if self._has_token(request):
             return Visitor("", Role.ADMIN)
         named = request.headers.get(self.user_header, "").strip() if self.user_header else ""
         if named and self._is_from_proxy(request):
-            return Visitor(named)
-        name, password = _basic(request)
-        if name and self._is_token(password):
-            return Visitor(name, Role.ADMIN)
-        if name and await self._is_user(name, password):
-            return Visitor(name)
-        return None
+            return self.logins.vouched_for(named)
+        proof = await self.check(request, *_basic(request))
+        return proof and proof.visitor
+
+    async def check(self, request: web.Request, name: str, password: bytes) -> Proof | None:
+        """None if the password is wrong. Raises `Paused`."""
+        return await self.logins.check(name, password, self._address(request))
 
     def _check_actor(self, request: web.Request, visitor: Visitor | None) -> None:
         if self._has_token(request):  # no browser adds that by itself
@@ -161,48 +159,27 @@ class Access:
         return not self.external_url or origin != str(URL(self.external_url).origin())
 
     def _is_from_proxy(self, request: web.Request) -> bool:
-        near = bool(request.remote) and any(
-            ip_address(request.remote or "") in network for network in self.proxies
-        )
-        return near and (not self.loopback or self._is_own_host(request))
+        return self._is_proxy(request.remote) and (not self.loopback or self._is_own_host(request))
 
     def _has_token(self, request: web.Request) -> bool:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        return scheme.lower() == "bearer" and self._is_token(_bytes(given.strip()))
+        sent = given.strip().encode(errors="surrogateescape")
+        return scheme.lower() == "bearer" and self.logins.is_token(sent)
 
-    def _is_token(self, given: bytes) -> bool:
-        return bool(self.token) and hmac.compare_digest(_bytes(self.token), given)
+    def _is_proxy(self, address: str | None) -> bool:
+        return bool(address) and any(ip_address(address or "") in near for near in self.proxies)
 
-    async def _is_user(self, name: str, password: bytes) -> bool:
-        if self.users_file is None:
-            return False
-        try:
-            self._read_users(self.users_file)
-        except (InputError, OSError) as error:
-            log.warning("nobody can log in: %s", error)
-            return False
-        users = self._users
-        digest = hashlib.sha256(users.get(name, b"") + password).digest()
-        if digest not in self._proven:
-            loop = asyncio.get_running_loop()
-            if not await loop.run_in_executor(self._checker, is_right, users, name, password):
-                return False
-            self._proven.add(digest)
-        return name in users
-
-    def _read_users(self, path: Path) -> None:
-        status = path.stat()
-        if (version := (status.st_mtime_ns, status.st_size, status.st_ino)) != self._users_version:
-            self._users, self._users_version = read_users(path), version
+    def _address(self, request: web.Request) -> str:
+        """The client's. A proxy adds it to whatever the client itself has put into the header."""
+        passed_on = request.headers.getall("X-Forwarded-For", [""])[-1].rpartition(",")[2].strip()
+        return passed_on if passed_on and self._is_proxy(request.remote) else request.remote or ""
 
 
 def _lack(rule: Rule, visitor: Visitor) -> str:
     """Why a login is not enough for a rule that changes something, or nothing if it is."""
     needed = Role.OPERATOR if rule is Rule.ACT else Role.ADMIN
     if visitor.role < needed:
-        return (
-            f"this needs the role {needed.name.lower()}, and yours is {visitor.role.name.lower()}"
-        )
+        return f"this needs the role {needed}, and yours is {visitor.role}"
     if rule is Rule.ADMIN and visitor.limit:
         return "this concerns the whole fleet, and your login is limited to some of its sites"
     return ""
@@ -236,7 +213,3 @@ def _host(authority: str) -> str:
         return URL.build(scheme="http", authority=authority).host or ""
     except ValueError:
         return ""
-
-
-def _bytes(text: str) -> bytes:
-    return text.encode(errors="surrogateescape")

@@ -9,9 +9,10 @@ from aiohttp import web
 class Rule(Enum):
     """What a request has to show. `Access.admit` applies it."""
 
+    STATIC = auto()  # nothing: these files are the same for everyone, and the login page needs them
     PROBE = auto()  # nothing, because the probes of systemd and Kubernetes have no login
-    READ = auto()  # a login or the token with --private, and otherwise nothing
-    LOG_IN = auto()  # a login or the token, if either has been set up
+    READ = auto()  # a login or the token if pvwatch is private, and otherwise nothing
+    LOG_IN = auto()  # nothing, but no other site's page may send it
     # These three take a login or the token. If neither is set up, they take this machine.
     ACT = auto()  # an operator or an admin
     SITE_ADMIN = auto()  # an admin, even of some sites only; the handler keeps to its `Scope`
@@ -34,8 +35,10 @@ RULES: Final = {
     "GET /fleet.yaml": Rule.ADMIN,
     "GET /runbook": Rule.READ,
     "GET /login": Rule.LOG_IN,
-    "GET /static": Rule.READ,
-    "GET /static/kinds.css": Rule.READ,
+    "POST /login": Rule.LOG_IN,
+    "POST /logout": Rule.LOG_IN,
+    "GET /static": Rule.STATIC,
+    "GET /static/kinds.css": Rule.STATIC,
     "POST /api/v1/telemetry": Rule.SEND,
     "POST /api/v1/files": Rule.SEND,
     "GET /api/v1/sites": Rule.READ,

@@ -1,19 +1,11 @@
-"""Who a request is from, and what they may do."""
+"""Who a request is from."""
 
-from enum import IntEnum
 from typing import Final, NamedTuple
 
 from aiohttp import web
 
 from streams.store.limited import Limit
-
-
-class Role(IntEnum):
-    """Each may do all that the one before it may."""
-
-    VIEWER = 1  # reads
-    OPERATOR = 2  # answers incidents and plans maintenance
-    ADMIN = 3  # edits the fleet
+from streams.web.rights import Role
 
 
 class Visitor(NamedTuple):
@@ -30,3 +22,4 @@ class Visitor(NamedTuple):
 
 
 VISITOR: Final = web.RequestKey[Visitor | None]("visitor")  # who an admitted request is from
+HAS_SESSION: Final = web.RequestKey[bool]("has_session")  # and so can log out

@@ -174,7 +174,7 @@ def test_passwd_replaces_another_kind_of_hash_and_keeps_the_rest(users):
     users.write_text(f"{OTHER_LINES[0]}:Old Tom\n{OTHER_LINES[1]}\n")
     typed = CliRunner().invoke(main, ["passwd", str(users), "old"], input="a new word\n" * 2)
     assert "users:2: this is not a name with a bcrypt hash" in typed.output
-    hashed = read_users(users)["old"]
+    hashed = read_users(users)["old"].hash
     assert bcrypt.checkpw(b"a new word", hashed)
     assert users.read_text() == f"old:{hashed.decode()}:Old Tom\n{OTHER_LINES[1]}\n"
 

@@ -33,7 +33,10 @@ def answer(page, link, name=None):
         page.get_by_label("Your name").fill(name)
         page.keyboard.press("Enter")  # which must press no button
     else:
-        page.get_by_role("link", name="Log in").click()
+        page.get_by_role("link", name="Log in to answer").click()
+        page.get_by_label("Name").fill("kim")
+        page.get_by_label("Password").fill("correct horse")
+        page.get_by_role("button", name="Log in").click()
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.locator("h1")).to_contain_text("acknowledged")
     page.get_by_label("Text").fill(NOTE)
@@ -104,11 +107,10 @@ def test_actions_through_one_worker_outlive_the_other(
     write_fleet(topics.fleet, [site])
     set_password(users, "kim", "correct horse")
     options = "--store", postgres_url, "--alertmanager", alertmanager.url, "--users", users
-    login = {"username": "kim", "password": "correct horse"}
     with (
         topics.worker("one", *options) as one,
         topics.worker("two", *options) as two,
-        chromium.new_context(http_credentials=login) as context,
+        chromium.new_context() as context,
     ):
         wait_for(
             lambda: one.ready() and one.metric("sites") + two.metric("sites") == 1, "one owner"

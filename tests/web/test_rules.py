@@ -68,7 +68,11 @@ async def test_every_route_admits_only_whom_it_should(
     others = {
         "GET /-/healthy": ALL,
         "GET /-/ready": ALL,
+        "GET /static": ALL,
+        "GET /static/kinds.css": ALL,
         "GET /login": log_in,
+        "POST /login": "",  # without a name and a password in the form
+        "POST /logout": ALL,
         "POST /incidents/{name}": act,
         "POST /api/v1/incidents/{id}/actions": act,
         "POST /api/v1/telemetry": send,

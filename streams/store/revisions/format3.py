@@ -73,6 +73,12 @@ def upgrade(op: Operations) -> None:
     )
     op.create_index("tellings_by_time", "tellings", ["at"])
     op.create_table(
+        "sessions",
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("began_at", sa.BigInteger, nullable=False),
+    )
+    op.create_table(
         "mailings",
         sa.Column("month", sa.Date, primary_key=True),
         sa.Column("owner", sa.Text, primary_key=True),

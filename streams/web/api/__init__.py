@@ -1,5 +1,6 @@
 """The HTTP API: telemetry and actions in; results, metrics and health out."""
 
+from functools import partial
 from typing import Final
 
 from aiohttp import web
@@ -14,6 +15,7 @@ from streams.web.api.intake import Intake
 from streams.web.api.replies import answering
 from streams.web.api.results import Results
 from streams.web.api.totals import Totals
+from streams.web.scope import scope_of
 
 PREFIXES: Final = ("/api/", "/-/", "/metrics")  # of the paths that refuse in JSON
 
@@ -26,8 +28,9 @@ def add_routes(
     reloader: Reloader | None = None,
 ) -> None:
     """Every route here is described in `openapi`, and has its rule in `rules`."""
-    intake, results = Intake(runner, metrics, access, reloader), Results(runner.store)
-    totals = Totals(runner.store)
+    scopes = partial(scope_of, whole=runner.store)
+    intake = Intake(runner, metrics, access, reloader)
+    results, totals = Results(scopes), Totals(scopes)
     for add, path, handler in (
         (app.router.add_post, "/api/v1/telemetry", intake.telemetry),
         (app.router.add_post, "/api/v1/files", Files(runner).post),

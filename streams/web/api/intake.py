@@ -15,6 +15,7 @@ from streams.sources import messages
 from streams.store import StoreError
 from streams.web.access import Access
 from streams.web.api.replies import error, reply
+from streams.web.scope import scope_of
 from streams.web.visitor import VISITOR
 
 MAX_BODY_BYTES: Final = 16_000_000
@@ -80,7 +81,9 @@ class Intake:
         return reply(400, answer | {"rejected": rejected, "errors": errors})
 
     async def scrape(self, request: web.Request) -> web.Response:
-        body, headers = await self._metrics.render(), {"Content-Type": CONTENT_TYPE}
+        scope = scope_of(request, self._runner.store)
+        only = set(await asyncio.to_thread(scope.ids) or ()) if scope.limit else None
+        body, headers = await self._metrics.render(only), {"Content-Type": CONTENT_TYPE}
         if "gzip" in request.headers.get("Accept-Encoding", "").lower():
             # aiohttp would do this on the event loop, where a large fleet's takes a second.
             body = await asyncio.to_thread(gzip.compress, body, compresslevel=1)
@@ -92,7 +95,9 @@ class Intake:
 
     async def ready(self, request: web.Request) -> web.Response:
         if cause := self._runner.unreadiness():
-            shown = cause if self._access.may_read(request.get(VISITOR)) else "not ready"
+            visitor = request.get(VISITOR)
+            may_know = self._access.may_read(visitor) and not (visitor and visitor.limit)
+            shown = cause if may_know else "not ready"
             return web.Response(status=503, text=f"{shown}\n")
         return web.Response(text="ready\n")
 

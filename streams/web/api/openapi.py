@@ -53,7 +53,7 @@ _TYPES: Final = (
 _REFUSALS: Final = {
     400: "Something is wrong with the request.",
     401: "It needs a login or the token.",
-    403: "It is not taken from there.",
+    403: "It is not taken from there, or from a login with that role.",
     404: "There is no such thing.",
     413: "The body is too large.",
     503: "Try again.",
@@ -74,8 +74,10 @@ def document() -> Json:
         "info": {
             "title": "pvwatch",
             "version": version("pvwatch"),
-            "description": "Reading needs a login or the token only with --private. Writing needs "
-            "one except on loopback, where none has been set up.",
+            "description": "Reading needs a login or the token only with --private, or once a "
+            "login is limited to some sites. Such a login is answered as if there were no others. "
+            "Writing needs one except on loopback, where none has been set up. After too many "
+            "wrong passwords, the answer is 429.",
         },
         "servers": [{"url": "../.."}],
         "security": [*_TOKEN, {"login": []}],

@@ -9,12 +9,12 @@ from aiohttp import web
 
 from detectors.fleet import Site
 from streams.errors import InputError
-from streams.store import Store, StoreError, periods, portfolio
+from streams.store import StoreError, periods, portfolio
 from streams.store.charges import Charge, charges
 from streams.web import totals
 from streams.web.access import Denied
 from streams.web.api.asking import MAX_LIMIT, allow, page, period
-from streams.web.scope import Scope
+from streams.web.scope import Scope, Scopes
 from streams.web.totals import Line
 
 MOST_STEPS: Final = 400_000  # of all sites together, which is a month of days at 10,000 sites
@@ -22,8 +22,8 @@ _DAYS_IN: Final = {"day": 1, "month": 30}
 
 
 class Totals:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, scopes: Scopes) -> None:
+        self._scopes = scopes
 
     async def totals(self, request: web.Request) -> web.Response:
         allow(request, "from", "to", "site", "owner", "label", "unit", "by")
@@ -37,24 +37,22 @@ class Totals:
         name, unit = request.query.get("site", ""), request.query.get("unit", "")
         if not name:
             raise InputError("site is missing; costs are listed for one site at a time")
-        if (site := Scope(self._store).site(name)) is None:
+        scope = self._scopes(request)
+        if (site := scope.site(name)) is None:
             raise Denied(404, f"there is no site {name!r}")
-        self._must_have(site, unit)
-        return charges(self._store, site, first, last, unit)
-
-    def _must_have(self, site: Site, unit: str) -> None:
-        if unit and not Scope(self._store).has_unit(site, unit):
-            raise InputError(f"the site {site.id!r} has no unit {unit!r}")
+        _must_have(scope, site, unit)
+        return charges(scope.store, site, first, last, unit)
 
     def _lines(self, request: web.Request, first: date, last: date) -> list[Line]:
-        store, by, unit = self._store, request.query.get("by", ""), request.query.get("unit", "")
+        scope = self._scopes(request)
+        store, by, unit = scope.store, request.query.get("by", ""), request.query.get("unit", "")
         ids, owners, labels = (request.query.getall(key, []) for key in ("site", "owner", "label"))
-        sites = portfolio.choose(Scope(store).sites(), ids, owners, totals.label_pairs(labels))
+        sites = portfolio.choose(scope.sites(), ids, owners, totals.label_pairs(labels))
         if by not in ("", "site", "owner", "unit", *_DAYS_IN) and not by.startswith(totals.LABEL):
             raise InputError("by must be site, owner, unit, day, month, or a label like label:team")
         if (unit or by == "unit") and len(sites) > 1:
             raise InputError("units are summed for one site at a time, so name the site")
-        self._must_have(sites[0], unit)
+        _must_have(scope, sites[0], unit)
         if by in _DAYS_IN:
             most = min(MOST_STEPS // len(sites), MAX_LIMIT)
             if (last - first).days / _DAYS_IN[by] >= most:
@@ -68,6 +66,11 @@ class Totals:
         if not by:
             return [totals.joined(lines)]
         return lines if by == "site" else totals.grouped(sites, lines, by)
+
+
+def _must_have(scope: Scope, site: Site, unit: str) -> None:
+    if unit and not scope.has_unit(site, unit):
+        raise InputError(f"the site {site.id!r} has no unit {unit!r}")
 
 
 async def _listed(

@@ -23,8 +23,8 @@ from streams.web.pages.editing.routes import FORMS, PAGES
 from streams.web.pages.kept import Kept
 from streams.web.pages.visit import Context, Download, Redirect, Refusal, Visit
 from streams.web.rules import Rule
-from streams.web.scope import Scope, scope_of
-from streams.web.visitor import VISITOR
+from streams.web.scope import scope_of
+from streams.web.visitor import HAS_SESSION, VISITOR
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,6 @@ def add_routes(
         app.router.add_get(path, partial(pages.show, view))
     app.router.add_post("/incidents/{name:.+}", pages.act)
     app.router.add_get("/static/kinds.css", _colours)
-    app.router.add_get("/login", forms.login)
     app.router.add_static("/static", Path(__file__).with_name("static"))
     app.on_cleanup.append(pages.close)
 
@@ -82,11 +81,20 @@ def refusal(request: web.Request, store: Store, denied: Denied) -> web.Response:
     """The page for a request that was not admitted. It shows the reason and nothing else."""
 
     def refuse(_: Visit) -> Context:
-        raise Refusal(denied.status, f"Nothing was changed: {denied}.")
+        if request.method == "POST":
+            raise Refusal(denied.status, f"Nothing was changed: {denied}.")
+        raise Refusal.of(denied, denied.status)
 
-    response = _answer(refuse, Visit(Scope(store), "", request.rel_url))
+    response = bare(request, store, refuse)
     response.headers.update(denied.headers)
     return response
+
+
+def bare(
+    request: web.Request, store: Store, view: View, refusal: Refusal | None = None
+) -> web.Response:
+    """A page that reads nothing from the store, and shows no trouble."""
+    return _answer(view, Visit(scope_of(request, store), "", request.rel_url, refusal=refusal))
 
 
 class _Pages:
@@ -106,14 +114,16 @@ class _Pages:
         self._kept = Kept()
 
     async def show(self, view: View, request: web.Request) -> web.Response:
-        return await self._render(view, self._visit(request))
+        visit = self._visit(request)
+        is_home = view is views.fleet and visit.scope.is_owner
+        return await self._render(views.owner if is_home else view, visit)
 
     async def act(self, request: web.Request) -> web.Response:
         """A refused action gets its page again, with the reason and with what was typed."""
         visit = self._visit(request)
         try:
             visit.form = await forms.read(request)
-            return await forms.act(request, self._store, visit.form, actor_of(request))
+            return await forms.act(request, visit.scope, visit.form, actor_of(request))
         except actions.Refused as refused:
             visit.refusal = Refusal(
                 refused.status, f"Nothing was changed: {forms.reason(refused)}."
@@ -141,19 +151,20 @@ class _Pages:
 
     def _visit(self, request: web.Request) -> Visit:
         access, names = self._access, request.match_info
-        visitor = request.get(VISITOR)
+        visitor, scope = request.get(VISITOR), scope_of(request, self._store)
         return Visit(
-            scope_of(request, self._store),
+            scope,
             names.get("name", ""),
             request.rel_url,
-            self._troubles(),
+            scope.troubles(self._troubles()),
             unit=names.get("unit", ""),
-            kept=self._kept,
+            kept=self._kept.within((scope.limit, scope.is_owner)),
             user=visitor.name if visitor else "",
             may_act=access.would_admit(Rule.ACT, request),
             may_edit=access.would_admit(Rule.SITE_ADMIN, request),
             may_edit_fleet=access.would_admit(Rule.ADMIN, request),
-            may_log_in=access.has_logins,
+            may_log_in=access.has_logins and visitor is None,
+            may_log_out=request.get(HAS_SESSION, False),
             form={"by": forms.remembered_name(request)},
             reloader=self._reloader,
         )
@@ -193,8 +204,8 @@ def _answer(view: View, visit: Visit) -> web.Response:
         html = page.render({"visit": visit, "simulated": False} | context)
         kind, body = "text/html", html.encode(errors="replace")
         # A page with buttons must not be laid under another site's.
-        framing = "; frame-ancestors 'self'" if template == "incident" else ""
-        framing = "; frame-ancestors 'self'" if view in FORMS.values() else framing
+        has_buttons = template in ("incident", "login") or view in FORMS.values()
+        framing = "; frame-ancestors 'self'" if has_buttons else ""
         headers = {"Content-Security-Policy": _POLICY + framing}
     headers |= _HEADERS
     return web.Response(

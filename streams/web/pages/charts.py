@@ -92,7 +92,9 @@ def daily(days: Sequence[Day], first: date, last: date, title: str) -> Plot | No
     return energy(blank | known, "day", title)
 
 
-def energy(steps: Mapping[date, Figures], step: Step, title: str) -> Plot | None:
+def energy(
+    steps: Mapping[date, Figures], step: Step, title: str, by_cause: bool = True
+) -> Plot | None:
     """A bar for each day or month, with its losses on top, and marks for expected and budget."""
     starts, count = list(steps), len(steps)
     marks = np.array([(s.expected_wh, s.whole_budget_wh) for s in steps.values()], dtype=float)
@@ -106,7 +108,10 @@ def energy(steps: Mapping[date, Figures], step: Step, title: str) -> Plot | None
         plot.x_tick(x, f"{starts[x]:%b}" if step == "month" else short_day(starts[x]))
     for x, (start, each) in enumerate(steps.items()):
         level, parts = 0.0, [("output solid", "Made", each.energy_wh)]
-        parts += [(c, name_of(c), each.lost_wh[c]) for c in CAUSES if each.lost_wh.get(c)]
+        if by_cause:
+            parts += [(c, name_of(c), each.lost_wh[c]) for c in CAUSES if each.lost_wh.get(c)]
+        elif each.lost_total_wh:
+            parts.append(("lost", "Lost", each.lost_total_wh))
         for style, label, wh in parts:
             if wh and wh > 0:
                 plot.box(style, label, (x - 0.38, x + 0.38), (level, level + wh))

@@ -36,6 +36,11 @@ def amounts(money: Mapping[str, float]) -> str:
     return " + ".join(number(v, 2, name) if name else f"worth {number(v, 2)}" for name, v in sums)
 
 
+def worth(money: Mapping[str, float]) -> str:
+    """The same as a phrase, or nothing."""
+    return f"worth {amounts(money).removeprefix('worth ')}" if money else ""
+
+
 def column(money: Mapping[str, float], currencies: Collection[str]) -> str:
     """The same in a table, whose heading names the currency if there is only one."""
     if len(currencies) > 1:
@@ -94,7 +99,7 @@ def step_name(key: str) -> str:
 
 
 _FUNCTIONS: Final[tuple[Callable[..., str], ...]] = (
-    *(total, signed, amounts, column, made_note, expected_note, budget_note, step_name),
+    *(total, signed, amounts, worth, column, made_note, expected_note, budget_note, step_name),
     *(amount, dates, change, why_amended, remainder_note),
 )
 FILTERS: Final = {function.__name__: function for function in _FUNCTIONS}

@@ -1,4 +1,4 @@
-"""The form on an incident's page, and the login that it may need."""
+"""The form on an incident's page."""
 
 import asyncio
 import re
@@ -7,7 +7,8 @@ from urllib.parse import quote, unquote
 import msgspec
 from aiohttp import web
 
-from streams.store import Store, actions
+from streams.store import actions
+from streams.web.scope import Scope
 
 _NAME_COOKIE = "pvwatch_name"  # only fills the form in; it proves nothing
 _NAMES = {
@@ -36,7 +37,7 @@ async def read(request: web.Request, most_bytes: int = actions.MAX_BYTES) -> dic
     return {name: value for name, value in form.items() if isinstance(value, str)}
 
 
-async def act(request: web.Request, store: Store, form: dict[str, str], name: str) -> web.Response:
+async def act(request: web.Request, scope: Scope, form: dict[str, str], name: str) -> web.Response:
     """Take the action, and lead back to the page. Raises `Refused` or `StoreError`."""
     verb = "undo" if "undoes" in form else form.get("action", "")
     # All its buttons share the one form, so the fields of the others come with each.
@@ -51,9 +52,9 @@ async def act(request: web.Request, store: Store, form: dict[str, str], name: st
     except msgspec.ValidationError as error:
         raise actions.Malformed(error) from None
     asked.by, id = name or asked.by, request.match_info["name"]
-    await asyncio.to_thread(actions.act, store, id, asked, seen)
+    await asyncio.to_thread(scope.act, id, asked, seen)
     up = "../" * (request.rel_url.raw_path.count("/") - 1)
-    response = _see(f"{up}incidents/{quote(id, safe='')}#answer")
+    response = see(f"{up}incidents/{quote(id, safe='')}#answer")
     if not name:
         remember_name(response, asked.by or "")
     return response
@@ -66,12 +67,6 @@ def reason(refused: actions.Refused) -> str:
     return re.sub(r"`(\w+)`", lambda name: _NAMES.get(name[1], name[1]), str(refused))
 
 
-async def login(request: web.Request) -> web.Response:
-    """Its rule has made the browser ask. It lies at the root, so the login holds for every page."""
-    id = request.query.get("incident")
-    return _see(f"incidents/{quote(id, safe='', errors='replace')}#answer" if id else "./")
-
-
 def remember_name(response: web.Response, name: str) -> None:
     typed = quote(name.strip(), safe="", errors="replace")
     response.set_cookie(_NAME_COOKIE, typed, max_age=_YEAR_S, httponly=True, samesite="Lax")
@@ -81,5 +76,5 @@ def remembered_name(request: web.Request) -> str:
     return unquote(request.cookies.get(_NAME_COOKIE, ""))
 
 
-def _see(location: str) -> web.Response:
+def see(location: str) -> web.Response:
     return web.Response(status=303, headers={"Location": location})

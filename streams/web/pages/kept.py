@@ -1,12 +1,13 @@
 """Answers that take too long for a page. They are worked out aside, kept and renewed."""
 
+import copy
 import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Final, Generic, TypeVar
+from typing import Any, Final, Generic, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -30,9 +31,17 @@ class Kept:
         self._coming: dict[Hashable, Future[Answer[Any]]] = {}
         self._lock = threading.Lock()
         self._thread = ThreadPoolExecutor(1, "kept")
+        self._audience: Hashable = None
+
+    def within(self, audience: Hashable) -> Self:
+        """The same, for those who may see the same. Its answers go to nobody else."""
+        part = copy.copy(self)
+        part._audience = audience
+        return part
 
     def get(self, key: Hashable, work: Callable[[], T], patience_s: float) -> Answer[T] | None:
         """The latest answer, or None if the first is still to come. Raises what `work` raised."""
+        key = self._audience, key
         with self._lock:
             answer, coming = self._answers.get(key), self._coming.get(key)
             due = answer is None or answer.fresh_until <= time.monotonic()

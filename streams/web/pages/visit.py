@@ -32,10 +32,10 @@ class Refusal(Exception):
         self.status = status
 
     @classmethod
-    def of(cls, mistake: Exception) -> Self:
+    def of(cls, mistake: Exception, status: int = 400) -> Self:
         """For a mistake in what was asked."""
         text = str(mistake)
-        return cls(400, text[0].upper() + text[1:] + ("" if text.endswith("?") else "."))
+        return cls(status, text[0].upper() + text[1:] + ("" if text.endswith("?") else "."))
 
 
 class Download(NamedTuple):
@@ -77,6 +77,7 @@ class Visit:
     may_edit: bool = False  # the sites in `scope`, as `Rule.SITE_ADMIN` asks
     may_edit_fleet: bool = False  # as `Rule.ADMIN` asks
     may_log_in: bool = False
+    may_log_out: bool = False
     form: dict[str, str] = field(default_factory=dict)  # what the form is filled with
     refusal: Refusal | None = None  # of the action that was just asked for
     is_post: bool = False  # `form` has been sent

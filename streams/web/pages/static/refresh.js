@@ -44,7 +44,8 @@ async function refresh() {
   const offline = document.getElementById("offline"), began = performance.now();
   try {
     if (document.hidden) return;
-    const response = await fetch(location.href, { signal: AbortSignal.timeout(3 * PERIOD_MS) });
+    const response = await fetch(location.href, { headers: { Accept: "text/html" }, signal: AbortSignal.timeout(3 * PERIOD_MS) });
+    if (response.redirected) return location.assign(response.url);  // The session has ended.
     if (response.status >= 500 || response.status === 401) throw new Error(response.statusText);
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
     if (!isBeingRead()) {

@@ -38,7 +38,7 @@ def portfolio(visit: Visit) -> Context | Download:
     calendar.asked = calendar.asked or Period.around(calendar.last, "month")
     period, sites = calendar.shown, _chosen(visit, everyone)
     download = visit.choice("download", ("totals", "steps"))
-    sums, summed_at = _sums(visit, sites, period)
+    sums, summed_at = sums_of(visit, sites, period)
     shown = {
         "calendar": calendar,
         "owner": visit.given("owner"),
@@ -87,7 +87,7 @@ def _chosen(visit: Visit, sites: list[Site]) -> list[Site]:
         raise Refusal.of(error) from None
 
 
-def _sums(visit: Visit, sites: list[Site], period: Period) -> tuple[Sums | None, datetime | None]:
+def sums_of(visit: Visit, sites: list[Site], period: Period) -> tuple[Sums | None, datetime | None]:
     """A small portfolio is summed now. A large one comes with the time at which it was."""
     work = partial(_sum, visit, sites, period)
     if len(sites) * ((period.last - period.first).days + _EACH_SITE) <= _MOST_AT_ONCE:

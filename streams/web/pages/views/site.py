@@ -89,11 +89,14 @@ def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
     level = visit.choice("level", _LEVELS)
     level = level if level in levels else next(iter(levels), "inverter")
     series = read_series(store, site, [], first, last) if length == "day" else None
+    # The changes hold the crew's notes and names, and the site's earlier owners.
+    is_customers = visit.scope.limit and visit.scope.limit.owners
+    timeline = versions.timeline(store, site)
     return {
         **course(steps, period),
         **events(visit, site, period),
         "amendments": visit.paged("amended", 5, amended(store, site.id, first, last)),
-        "changes": changes.history(versions.timeline(store, site), first, last),
+        "changes": [] if is_customers else changes.history(timeline, first, last),
         "totals": whole.totals,
         "power": series and charts.power(series, "AC power"),
         "levels": levels,

@@ -31,6 +31,7 @@ _OWNERS: Final = (
 )
 _OWNERS_VERBS: Final = (*CLOSING, "acknowledge", "attribute")  # they change a state or a figure
 _ANONYMOUS: Final = '{"by": "the crew", "text": ""}'
+_MANY: Final = 500  # sites; with more, a query is not led by looking each of them up
 _IDS: Final = "visible_ids"
 
 
@@ -66,19 +67,23 @@ class LimitedStore(Store):
         """Those of its sites, in order."""
         sites, limit = schema.sites.c, self._limit
         stated, query = as_json(sites.definition), sa.select(sites.site).order_by(sites.site)
-        if limit.owners:
-            query = query.where(stated["owner"].as_string().in_([*map(safe_text, limit.owners)]))
-        for name, values in limit.values().items():
-            query = query.where(stated["labels", name].as_string().in_([*map(safe_text, values)]))
+        needs = [(stated["labels", name], values) for name, values in limit.values().items()]
+        for field, values in needs + ([(stated["owner"], [*limit.owners])] if limit.owners else []):
+            texts = [*map(safe_text, values)]
+            # Searching the text first spares the parsing of most sites, which takes longer.
+            written = (sites.definition.contains(_json(text), autoescape=True) for text in texts)
+            query = query.where(sa.or_(*written), field.as_string().in_(texts))
         with self._whole.connect() as connection:
             return list(connection.scalars(query))
 
     @contextmanager
     def connect(self) -> Iterator[sa.Connection]:
-        ids = {_IDS: msgspec.json.encode(self.ids).decode()}
+        ids, are_many = {_IDS: _json(self.ids)}, len(self.ids) > _MANY
         with self._whole.connect() as connection:
             dialect = connection.dialect
-            stand_ins = _stand_ins(dialect.name, dialect.default_schema_name, self._for_owner)
+            stand_ins = _stand_ins(
+                dialect.name, dialect.default_schema_name, self._for_owner, are_many
+            )
 
             @sa.event.listens_for(connection, "before_execute", retval=True)
             def add_stand_ins(_: object, statement: Any, many: Any, one: Any, options: Any) -> Any:
@@ -99,7 +104,10 @@ class LimitedStore(Store):
 
 
 @cache
-def _stand_ins(database: str, namespace: str | None, for_owner: bool) -> list[sa.CTE]:
+def _stand_ins(
+    database: str, namespace: str | None, for_owner: bool, are_many: bool
+) -> list[sa.CTE]:
+    """If the sites `are_many`, their column is hidden from its index in an expression."""
     ids = sa.bindparam(_IDS, type_=sa.Text)
     if database == "sqlite":
         listed = sa.func.json_each(ids)
@@ -110,15 +118,20 @@ def _stand_ins(database: str, namespace: str | None, for_owner: bool) -> list[sa
     def stored(table: sa.Table) -> sa.TableClause:
         return sa.table(table.name, *map(sa.column, table.c.keys()), schema=namespace)
 
+    def is_visible(rows: sa.TableClause) -> sa.ColumnElement[bool]:
+        if "site" not in rows.c:
+            return sa.false()
+        return (rows.c.site.concat("") if are_many else rows.c.site).in_(visible)
+
     def own_rows(table: sa.Table) -> sa.Select[Any]:
         rows = stored(table)
         if for_owner and table not in _OWNERS:
             return sa.select(rows).where(sa.false())
         if table is schema.tellings:
-            incidents = stored(schema.incidents).c
-            own = sa.exists().where(incidents.id == rows.c.incident, incidents.site.in_(visible))
+            incidents = stored(schema.incidents)
+            own = sa.exists().where(incidents.c.id == rows.c.incident, is_visible(incidents))
             return sa.select(rows).where(own)
-        query = sa.select(rows).where(rows.c.site.in_(visible) if "site" in rows.c else sa.false())
+        query = sa.select(rows).where(is_visible(rows))
         return _unsigned(query, database) if for_owner and table is schema.actions else query
 
     # Not materialised, each is merged into the query, which can then use the table's indexes.
@@ -138,3 +151,7 @@ def _unsigned(actions: sa.Select[Any], database: str) -> sa.Select[Any]:
         blank = sa.cast(sa.cast(row.action, JSONB).concat(patch), sa.Text)
     columns = (blank.label("action") if column is row.action else column for column in row)
     return actions.with_only_columns(*columns).where(row.verb.in_(_OWNERS_VERBS), ~row.undone)
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()

@@ -13,8 +13,8 @@ from tests.web.results import fill
 
 
 @contextmanager
-def _serving(store):
-    """The pages on a free port, from a thread of their own."""
+def listening(app):
+    """An application on a free port, from a thread of their own."""
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
@@ -22,8 +22,6 @@ def _serving(store):
     def run(coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, loop).result()
 
-    app = web.Application()
-    add_routes(app, store)
     runner = web.AppRunner(app, shutdown_timeout=1)
     try:
         run(runner.setup())
@@ -39,7 +37,12 @@ def _serving(store):
 @pytest.fixture
 def serve():
     with ExitStack() as stack:
-        yield lambda store: stack.enter_context(_serving(store))
+
+        def pages_of(store):
+            add_routes(app := web.Application(), store)
+            return stack.enter_context(listening(app))
+
+        yield pages_of
 
 
 @pytest.fixture

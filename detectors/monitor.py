@@ -70,6 +70,7 @@ class SiteMonitor:
         """Whether `site` has got inverters from the readings, since this was last set false."""
         self._searching = not site.inverters
         self._found_at = 0  # when the first of those inverters was found
+        self._listed: dict[str, Any] | None = None  # what was found, while the fleet file lists it
         self._pipeline = Pipeline(site, samples)
         self._other_names = renames.OtherNames(site)
 
@@ -244,6 +245,8 @@ class SiteMonitor:
         if self._found_at:
             inputs = {each.id: [m.id for m in each.mppts] for each in self.site.inverters}
             state["found"] = {"at": self._found_at, "inputs": inputs}
+        elif self._listed:
+            state["found"] = self._listed
         return checkpoint.pack(state)
 
     @classmethod
@@ -258,6 +261,8 @@ class SiteMonitor:
             monitor = cls(finding.with_inverters(site, found["inputs"]) if found else site, samples)
             if found:
                 monitor.has_found, monitor._searching, monitor._found_at = True, True, found["at"]
+            elif "found" in saved and {*saved["found"]["inputs"]} <= {*site.unit_names()}:
+                monitor._listed = saved["found"]  # The edit that listed them may be taken back.
             if saved["site"] != site.id:
                 raise CheckpointError(f"the checkpoint is that of site {saved['site']!r}")
             monitor.position = saved["position"]

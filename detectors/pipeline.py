@@ -241,7 +241,9 @@ class Pipeline(Stateful):
         kept = [each for each in spec.inverters if not _is_successor(each, saved)]
         if len(kept) < len(spec.inverters):
             self._load_as(replace(spec, inverters=tuple(kept)), saved)
-            saved = self._dump_stages()
+            uptime, saved = saved["ledger"].get("uptime"), self._dump_stages()
+            if uptime:  # The day's row under that id is of both.
+                saved["ledger"]["uptime"] = uptime
         self._load_as(spec, saved)
         self._mark_work()
         for each in self.site.inverters:

@@ -16,7 +16,7 @@ from detectors.fleet.typed_yaml import Mistake, Place, T
 from detectors.fleet.zones import check_zone
 
 _DAY_S = 86_400
-_LEAST_SITE_W = 200  # less than one module, and so most likely meant as kW
+LEAST_SITE_W = 200  # less than one module, and so most likely meant as kW
 _LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")  # Prometheus' data model
 _ALERT_LABELS = ("alertname", "site", "unit", "incident", "severity")
 _OF_AN_ARRAY = ("tilt", "azimuth", "tracker", "strings", "gamma_pdc", "bifacial", "module")
@@ -262,14 +262,21 @@ def _check_dates(inverters: Sequence[Inverter], place: Place) -> set[Place]:
 def _check_rating(site: Site, place: Place) -> None:
     if site.pdc0 is None:
         return
-    if site.pdc0 < _LEAST_SITE_W:
+    if site.pdc0 < LEAST_SITE_W:
         raise Mistake(place, f"`pdc0` is in W; for {site.pdc0:g} kWp, write {site.pdc0 * 1000:g}")
+    if found := left_without_rating(site):
+        id, stated = found
+        raise Mistake(
+            place, f"the other ratings add up to {stated:g} W, which leaves none for {id!r}"
+        )
+
+
+def left_without_rating(site: Site) -> tuple[str, float] | None:
+    """An inverter for which the others leave nothing of the site's rating, and the W they take."""
     staying = [each for each in site.inverters if each.until is None]
     stated = sum(each.rating or sum(m.pdc0 or 0.0 for m in each.mppts) for each in staying)
     unrated = [each.id for each in staying if not each.rating and "no_output" not in each.accept]
-    if unrated and stated >= site.pdc0:
-        cause = f"the other ratings add up to {stated:g} W, which leaves none for {unrated[0]!r}"
-        raise Mistake(place, cause)
+    return (unrated[0], stated) if unrated and site.pdc0 and stated >= site.pdc0 else None
 
 
 def _check_other_names(devices: Sequence[tuple[Place, Surface | Meter]]) -> None:
@@ -298,6 +305,7 @@ def _check_maintenance(site: Site, place: Place) -> None:
             raise Mistake((*where, "end"), f"the end, {window.end}, is not after the start")
         units = [device.id for device in (*site.inverters, *site.sensors)]
         units += [name for name, _, _ in site.arrays()]
-        if window.unit and window.unit not in units:
+        # A site that lists no inverters finds them in its readings, so any name may be right.
+        if window.unit and site.inverters and window.unit not in units:
             hint = suggest(window.unit, units)
             raise Mistake((*where, "unit"), f"this site has no unit {window.unit!r}{hint}")

@@ -1,5 +1,6 @@
 """A change of a site in the words of the pages' forms."""
 
+from collections.abc import Callable
 from datetime import date, datetime
 from typing import Any, Final
 
@@ -22,14 +23,16 @@ _UNITS: Final = {"pdc0": "kWp", "pac0": "kW"}
 _UNSHOWN: Final = {"sources": "Its live sources", "files": "The rules for reading its files"}
 
 
-def in_words(change: SiteChange) -> list[str]:
-    """A line for each thing that changes.
+def in_words(change: SiteChange, is_own: Callable[[Site], bool] = lambda _: True) -> list[str]:
+    """A line for each thing that changes, for a reader who may see the sites that are their own.
 
     >>> from msgspec.structs import replace
     >>> barn = Site(id="barn", latitude=48, longitude=11, timezone="UTC", pdc0=9800)
     >>> in_words(SiteChange("barn", barn, replace(barn, name="Barn", pdc0=10_200)))
     ['DC rating: 9.8 kWp → 10.2 kWp', 'Name: none → Barn']
     """
+    if not all(is_own(site) for site in (change.before, change.after) if site):
+        return ["Changed while it was not one of your sites"]
     if change.before and change.after:
         lines = (line(each, change.after) for each in change.differences())
         return list(dict.fromkeys(lines)) or ["The order of its entries has changed"]

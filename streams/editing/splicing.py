@@ -17,7 +17,7 @@ from detectors.fleet.typed_yaml import Loader, plain_key
 
 _WORDS: Final = ("null", "true", "false", "yes", "no", "on", "off", "y", "n")
 _BREAK: Final = re.compile(r"\r\n|[\r\n\x85\u2028\u2029]")  # all that YAML takes for one
-_PLAIN: Final = re.compile(r"[^\W\d]([\w ./-]*\w)?|\d{4}-\d\d-\d\d")  # words, or a date
+_PLAIN: Final = re.compile(r"[^\W\d]([\w './-]*\w)?|\d{4}-\d\d-\d\d")  # words, or a date
 _REST_OF_LINE: Final = r"[^\r\n]*"
 _WIDTH: Final = 100
 

@@ -32,6 +32,8 @@ class Reloader:
         self._runner = runner
         self._troubles = runner.health.troubles
         self._lock = asyncio.Lock()
+        runner.expects_change = self._expects_change
+        runner.health.fleet_change.set_function(lambda: self.number)
 
     async def begin(self) -> None:
         """Before the runner runs, give it the changes that its file lacks."""
@@ -70,6 +72,11 @@ class Reloader:
         with contextlib.suppress(TimeoutError, StoreError):
             await asyncio.wait_for(asyncio.shield(self._follow()), _PATIENCE_S)
             await self._tell_of_overruled()
+
+    def _expects_change(self) -> bool:
+        with contextlib.suppress(StoreError):
+            return not self._troubles.count("fleet") and self.editor.log.latest() != self.number
+        return False
 
     async def _follow(self, again: bool = False) -> str | None:
         async with self._lock:

@@ -26,7 +26,7 @@ from streams.sinks.alert import Destination
 from streams.sinks.dispatcher import Dispatcher
 from streams.sinks.health import Health
 from streams.sources.messages import Decoder, check_behind
-from streams.store import Store, StoreError, Update, actions
+from streams.store import Store, StoreError, Update, actions, versions
 from streams.store.folder import RUN_MARK, locked
 from streams.turns import in_turns
 
@@ -62,6 +62,8 @@ class Runner(ABC):
         self.fleet = fleet
         # Adds to an edited fleet file what the command's options have added to the first.
         self.equip: Callable[[Fleet], Fleet] = lambda fleet: fleet
+        # Whether the store has a change of the fleet that this runner is about to take up.
+        self.expects_change: Callable[[], bool] = lambda: False
         self.folder = folder
         self.decoder = Decoder(fleet)
         self.engine = Engine()
@@ -138,9 +140,13 @@ class Runner(ABC):
             await self._region.follow(fleet)
             await self._add_sites([site for site in changed if site.id not in before])
             self.fleet, self.decoder = fleet, Decoder(fleet)
+            lost_units = {}
             for site in changed:
-                if site.id in before and site.id in self.engine.watches:
+                if site.id in before and (watch := self.engine.watches.get(site.id)):
+                    had = set(watch.site.unit_names())
                     self.engine.redefine(site)
+                    if lost := had - set(watch.site.unit_names()):
+                        lost_units[site.id] = lost
                     await asyncio.sleep(0)
             removed = self.engine.watches.keys() - {site.id for site in fleet.sites}
             left_open = [i for s in removed for i in self.engine.watches[s].open_incidents()]
@@ -148,6 +154,12 @@ class Runner(ABC):
             self.engine.drop(removed)
             self._retire(left_open)
             self.sites_changed.set()
+            if (removed or lost_units) and await self._saver.save(
+                lost_units.keys() & self.engine.watches.keys()
+            ):
+                # What was added by mistake, and has sent nothing, leaves no trace.
+                await self.patiently(versions.forget_unused, self.store, removed)
+                await self.patiently(versions.forget_unbuilt, self.store, lost_units)
 
     async def save_all(self, seconds: float) -> None:
         """Checkpoint every site that has changed, or as many as there is time for."""

@@ -30,6 +30,7 @@ class Health:
         self.page = Info("pvwatch_page", "The status page's address.", registry=self.registry)
         self.ready = self._gauge("ready", "1 once state is recovered and readings are consumed.")
         self.sites = self._gauge("sites", "Sites that this worker watches.")
+        self.fleet_change = self._gauge("fleet_change", "The change of the fleet that it runs.")
         self.lag = self._gauge("consumer_lag_messages", "Messages waiting for this worker.")
         self.region_delay = self._gauge(
             "region_delay_seconds", "How far the comparing of neighbours trails the clock."

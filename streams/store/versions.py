@@ -64,11 +64,34 @@ def record(store: Database, sites: Iterable[Site]) -> None:
         for id, text in stored.items():
             site = described[id]
             if not site.inverters:  # It keeps those that were found in its readings.
-                site = replace(site, inverters=_found(_decode_site(text)))
+                site = replace(site, inverters=_last_found(edited.get(id), text))
             if _json(site) != (_json(edited[id].latest) if id in edited else text):
                 before = edited.get(id) or Timeline.of(_decode_site(text))
                 before = carried_over(before, site)
                 _write(connection, before, before.edited(site, _first_open_day(connection, site)))
+
+
+def forget_unused(store: Database, ids: Collection[str]) -> None:
+    """Drop those of these sites, which have left the fleet, that have no day and no incident."""
+    with store.connect() as connection:
+        take_turn(connection, _LOCK)
+        for table in schema.sites, schema.site_versions, schema.overview, schema.statuses:
+            uses = (schema.days.c.site == table.c.site, schema.incidents.c.site == table.c.site)
+            is_used = sa.or_(*(sa.exists().where(use) for use in uses))
+            for some in one_of(table.c.site, ids):
+                connection.execute(table.delete().where(some, ~is_used))
+
+
+def forget_unbuilt(store: Database, units: Mapping[str, Collection[str]]) -> None:
+    """Drop the empty days of those of these units, by site, that no version has any more."""
+    day = schema.days.c
+    with store.connect() as connection:
+        for id, names in units.items():
+            known = _stored(connection, id)
+            had = {n for _, site in known.versions for n in site.unit_names()} if known else set()
+            empty = day.site == id, day.energy_wh.is_(None), day.lost_wh == "{}"
+            for some in one_of(day.unit, {*names} - had):
+                connection.execute(schema.days.delete().where(some, *empty))
 
 
 def note_found(store: Database, id: str, inverters: tuple[Inverter, ...]) -> None:
@@ -115,6 +138,13 @@ def _found(site: Site) -> tuple[Inverter, ...]:
     """Its inverters if nothing is said of them but their names, as of those that were found."""
     bare = with_inverters(site, {i.id: [m.id for m in i.mppts] for i in site.inverters})
     return site.inverters if bare == site else ()
+
+
+def _last_found(known: Timeline | None, stored: str) -> tuple[Inverter, ...]:
+    """Those that were found, also if an edit that is now taken back has listed them since."""
+    sites = [each.site for each in known.versions] if known else [_decode_site(stored)]
+    found = next(filter(None, map(_found, reversed(sites))), ())
+    return found if {each.id for each in found} <= {*sites[-1].unit_names()} else ()
 
 
 def _stored(connection: sa.Connection, id: str) -> Timeline | None:

@@ -22,6 +22,7 @@ from detectors import SiteMonitor
 from detectors.fleet import Maintenance
 from detectors.results import Day, JudgedHour, Output
 from streams.fleet_file import load_fleet
+from streams.runtime.editor import Author
 from streams.runtime.embedded import Embedded
 from streams.runtime.reloading import Reloader
 from streams.simulator.files import write_fleet
@@ -48,9 +49,13 @@ LOGINS = {
     "boss": "admin,owner=berg",
 }
 
+FORMS = "edit", "replace", "maintenance"
 # What each place in a route's path is filled with: Berg's, and the other customer's.
 PLACES = {
     "/sites/{name}": ("/sites/roof", "/sites/mill"),
+    **{f"/{form}/{{name}}": (f"/{form}/roof", f"/{form}/mill") for form in FORMS},
+    "/changes/{name}": ("/changes/1", "/changes/2"),
+    "/drafts/{name}": ("/drafts/none",),
     "/units/{unit}": ("/units/inv1",),
     "/incidents/{name}": ("/incidents/roof-open", "/incidents/mill-open"),
     "/incidents/{id}": ("/incidents/roof-open", "/incidents/mill-open"),
@@ -60,6 +65,8 @@ PERIOD = "from=2025-06-01&to=2025-06-30"
 QUERIES = {
     "GET /": ("q=mil", "site=mil", "label=team=OTHER"),
     "GET /portfolio": ("owner=OTHER", "owner=OTHEr", "label=team=OTHER", "by=owner"),
+    "GET /changes": ("site=roof", "site=mill"),
+    "GET /api/v1/changes": ("site=mill",),
     "GET /api/v1/days": ("site=mill",),
     "GET /api/v1/incidents": ("site=mill",),
     "GET /api/v1/hours": ("site=roof", "site=mill"),
@@ -79,6 +86,9 @@ CHANGES = {
         {"json": {"site": "mill", "time": at(12).isoformat(), "values": {"inv1.p_ac": 1}}}
     ],
     "POST /api/v1/files": [{"params": {"site": "mill"}, "data": "time,inv1.p_ac\n"}],
+    **{f"POST /{form}/{{name}}": [{"data": {"name": "Mine"}}] for form in FORMS},
+    "POST /changes/{name}": [{"data": {"undo": "1"}}],
+    "POST /drafts/{name}": [{}],
     "POST /-/reload": [{}],
     "POST /login": [{}],
     "POST /logout": [{}],
@@ -153,7 +163,12 @@ async def firm(folder, sites, url=None):
             runner.health.troubles.set("source", "OTHER is silent", "mill")
         metrics = Metrics({site.id: SiteMonitor(site) for site in sites}, runner.health)
         access = Access(users_file=write_users(folder, all="admin", **LOGINS))
-        app = application(runner, metrics, access, Reloader(runner, fleet_file))
+        await (reloader := Reloader(runner, fleet_file)).begin()
+        if OTHER in sites:
+            editor = reloader.editor
+            proposal = editor.file().propose({"mill": {"price_per_kwh": 0.5}})
+            editor.confirm(editor.draft(proposal, "OTHER", Author()), Author(), "OTHER")
+        app = application(runner, metrics, access, reloader)
         async with Client(Server(app)) as client:
             yield Firm(client, runner.store, fleet_file)
 

@@ -29,7 +29,10 @@ HEADER = {"user_header": "X-User"}
 
 EDITING = [
     *(f"{method} /{path}/{{name}}" for method in ("GET", "POST") for path in ("changes", "drafts")),
-    "GET /changes",
+    *("GET /changes", "GET /api/v1/changes", "GET /maintenance/{name}", "POST /maintenance/{name}"),
+]
+ADMINS = [
+    f"{method} /{path}/{{name}}" for method in ("GET", "POST") for path in ("edit", "replace")
 ]
 
 SET_UPS = [
@@ -81,7 +84,7 @@ async def test_every_route_admits_only_whom_it_should(
     }
     others |= dict.fromkeys(EDITING, act)
     admin = " ".join({"local", "token"} & {*act.split()})
-    others["GET /fleet.yaml"] = admin
+    others |= dict.fromkeys([*ADMINS, "GET /fleet.yaml"], admin)
     async with served(tmp_path / "data", **options) as (client, _):
         routes = list(client.app.router.routes())
         assert {route_name(route) for route in routes} == RULES.keys()

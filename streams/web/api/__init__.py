@@ -10,6 +10,7 @@ from streams.runtime.runner import Runner
 from streams.sinks.metrics import Metrics
 from streams.web.access import Access
 from streams.web.api import openapi
+from streams.web.api.changes import changes
 from streams.web.api.files import Files
 from streams.web.api.intake import Intake
 from streams.web.api.replies import answering
@@ -44,6 +45,7 @@ def add_routes(
         (app.router.add_get, "/api/v1/incidents/{id:[^/]+}", results.incident),
         (app.router.add_get, "/api/v1/incidents/{id:[^/]+}/told", results.told),
         (app.router.add_post, "/api/v1/incidents/{id:[^/]+}/actions", results.act),
+        (app.router.add_get, "/api/v1/changes", partial(changes, runner.store, reloader)),
         (app.router.add_get, "/api/v1/openapi.json", openapi.serve),
         (app.router.add_get, "/metrics", intake.scrape),
         (app.router.add_get, "/-/healthy", intake.healthy),

@@ -13,6 +13,7 @@ from streams.store import actions
 from streams.store.charges import Charge
 from streams.store.tellings import Telling
 from streams.web.api.asking import MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT
+from streams.web.api.changes import FleetChange
 from streams.web.api.files import FileReceipt
 from streams.web.api.replies import reply
 from streams.web.api.results import SiteRow
@@ -48,7 +49,7 @@ class Reloaded(TypedDict):
 
 _TYPES: Final = (
     *(Message, Receipt, Refusal, Reloaded, Telling, FileReceipt, actions.Request),
-    *(SiteRow, Day, JudgedHour, Incident, Line, Charge, Change),
+    *(SiteRow, Day, JudgedHour, Incident, Line, Charge, Change, FleetChange),
 )
 _REFUSALS: Final = {
     400: "Something is wrong with the request.",
@@ -166,6 +167,9 @@ def _paths() -> Json:
                 requestBody=_body(actions.Request),
             )
         },
+        "/api/v1/changes": _listing(
+            "The fleet's changes, newest first", FleetChange, [site], 401, 403, 404
+        ),
         "/api/v1/openapi.json": {
             "get": _operation("This description", {200: _json("It.", {"type": "object"})})
         },

@@ -1,10 +1,11 @@
 """The log of the fleet's changes, each of its entries, and the fleet file that they led to."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Final
 
+from detectors.fleet.timeline import DATED
+from streams import formats
 from streams.editing.describing import in_words
-from streams.editing.merging import SiteChange
 from streams.runtime.reloading import Reloader
 from streams.store.fleet_log import Entry
 from streams.web.pages.editing.preview import SITES_A_PAGE, author_of, counts, offer, refusing
@@ -47,7 +48,9 @@ def change(visit: Visit) -> Context | Redirect:
         with refusing(visit):
             proposal = editor.reversal(whole, author)
             summary, here = f"Take back change {number}", f"changes/{number}"
-            return offer(visit, proposal, summary, back=here, undoes=number)
+            return offer(
+                visit, proposal, summary, notes=_reach(visit, whole), back=here, undoes=number
+            )
     return _wording(visit) | {
         "entry": entry,
         "sites": visit.paged("sites", SITES_A_PAGE, entry.sites),
@@ -72,9 +75,15 @@ def _entry(visit: Visit) -> Entry:
     raise Refusal(404, f"There is no change “{visit.name}”.")
 
 
-def _wording(visit: Visit) -> dict[str, Callable[..., object]]:
-    def shown(change: SiteChange) -> list[str]:
-        is_own = all(visit.scope.covers(site) for site in (change.before, change.after) if site)
-        return in_words(change) if is_own else ["Changed while it was not one of your sites"]
+def _reach(visit: Visit, entry: Entry) -> list[str]:
+    """What taking a change back leaves as it is."""
+    for each in entry.sites:
+        if each.before and each.after and any(d.place[0] in DATED for d in each.differences()):
+            then, now = (formats.local_date(at, each.after) for at in (entry.change.at, visit.now))
+            if then < now:
+                return [f"The days from {formats.day(then)} to yesterday stay as they were booked."]
+    return []
 
-    return {"in_words": shown, "counts": counts}
+
+def _wording(visit: Visit) -> Context:
+    return {"in_words": partial(in_words, is_own=visit.scope.covers), "counts": counts}

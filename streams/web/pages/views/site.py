@@ -13,6 +13,7 @@ from streams.store.charges import amended
 from streams.web import totals
 from streams.web.pages import charts, sheets
 from streams.web.pages.calendar import Period
+from streams.web.pages.editing.maintenance import planned
 from streams.web.pages.series import read_series
 from streams.web.pages.views.period import course, events, lately, steps_of
 from streams.web.pages.visit import Context, Download, Visit
@@ -56,6 +57,7 @@ def _present(visit: Visit, site: Site, status: SiteStatus, today: date) -> Conte
     alerts = [incident for incident in reversed(current) if incident.is_firing]
     return lately(visit, site, "", today, 30) | {
         "current": visit.paged("open", 10, current),
+        "planned": planned(site, visit.now),
         "power": charts.power(series, "AC power"),
         "units": visit.paged("units", 100, status.units[1:]),
         "flagged": {unit: alert for alert in alerts for unit in alert.units or [alert.unit]},

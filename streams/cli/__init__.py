@@ -17,6 +17,7 @@ COMMANDS: Final = {
     "changes": "List how sites have changed, and their corrections.",
     "backup": "Copy a data folder, also one in use.",
     "digest": "Say what is new, open, fixed and costly.",
+    "routes": "Check a routes file: who hears of which sites.",
     "passwd": "Add a login to a file of users.",
     "export": "Write a data folder's incidents.jsonl and daily.csv.",
     "report": "Write the performance report.",

@@ -61,6 +61,15 @@ logger = logging.getLogger(__name__)
     help="Send alerts by e-mail, chat or webhook, to an Apprise URL. May be repeated.",
 )
 @click.option(
+    "--routes",
+    "routes_file",
+    metavar="FILE",
+    type=options.FILE,
+    envvar="PVWATCH_ROUTES",
+    show_envvar=True,
+    help="Send each crew, customer and person only what this file gives them.",
+)
+@click.option(
     "--heartbeat",
     metavar="URL",
     envvar="PVWATCH_HEARTBEAT",
@@ -78,7 +87,7 @@ logger = logging.getLogger(__name__)
 @click.option(
     "--digest",
     type=click.Choice(["day", "week"]),
-    help="Send a digest through --notify: each day, or on Mondays.",
+    help="Send a digest through --notify and --routes: each day, or on Mondays.",
 )
 @click.option(
     "--digest-at",
@@ -129,6 +138,7 @@ def command(
     store: str | None,
     alertmanager: tuple[str, ...],
     notify: tuple[str, ...],
+    routes_file: Path | None,
     heartbeat: str | None,
     external_url: str | None,
     metrics_detail: "Detail",
@@ -154,8 +164,8 @@ def command(
         raise click.BadParameter(
             "it must begin with http:// or https://", None, None, "--external-url"
         )
-    if digest and not notify:
-        raise click.UsageError("--digest needs --notify, to be sent through")
+    if digest and not (notify or routes_file):
+        raise click.UsageError("--digest needs --notify or --routes, to be sent through")
     if owner_reports and not smtp:
         raise click.UsageError("--owner-reports needs --smtp, to be sent through")
     if inbox_keep and not inbox:
@@ -169,16 +179,17 @@ def command(
     from streams.runtime.retention import keep_pruning
     from streams.service import serving
     from streams.sinks.digest import usual_zone
-    from streams.sinks.digest_schedule import DigestSchedule
+    from streams.sinks.digest_schedule import keep_sending, schedules
     from streams.sinks.dispatcher import destinations
     from streams.sinks.heartbeat import Heartbeat
-    from streams.sinks.notify import Notifier
+    from streams.sinks.routes_file import doubts, load_routes
     from streams.web.access import LOOPBACK, Access, token_from_environment
 
     fleet = weather.equip(load_fleet(fleet_file))
     host = socket.gethostname() if listen.host in ("0.0.0.0", "::") else listen.host
     base_url = external_url or f"http://{Address(host, listen.port)}"
-    targets = destinations(alertmanager, notify, base_url)
+    routes = load_routes(routes_file) if routes_file else []
+    targets = destinations(alertmanager, notify, base_url, routes)
     pulse = Heartbeat(heartbeat) if heartbeat else None
     access = Access(
         loopback=listen.is_loopback,
@@ -190,12 +201,8 @@ def command(
         external_url=external_url,
     )
     chores: list[Chore] = weather.chores(data)
-    if digest:
-        notifiers = [target for target in targets if isinstance(target, Notifier)]
-        schedule = DigestSchedule(
-            digest, digest_at.time(), usual_zone(fleet.sites), notifiers, base_url
-        )
-        chores.append(lambda r: schedule.run(r.store, r.ready, r.health.troubles))
+    if digests := schedules(targets, digest, digest_at.time(), usual_zone(fleet.sites), base_url):
+        chores.append(lambda r: keep_sending(digests, r.store, r.ready, r.health.troubles))
     if owner_reports and smtp:
         from streams.owners.mail import MailServer
         from streams.owners.sending import Mailer, Schedule
@@ -217,6 +224,8 @@ def command(
     runner.equip = weather.equip
     runner.health.page.info({"url": base_url.rstrip("/")})
     start_logging()
+    for doubt in doubts(routes, fleet.sites):
+        logger.warning("%s: %s", routes_file, doubt)
     service = serving(
         runner,
         listen,

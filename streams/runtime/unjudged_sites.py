@@ -21,7 +21,5 @@ async def report_unjudged_sites(engine: Engine, troubles: Troubles) -> None:
         troubles.set("monitor", defect if failing else None)
         missed = engine.summarised()
         share = f"{len(missed):,} of {len(engine.watches):,} sites"
-        troubles.set(
-            "unconnected", f"nothing has come from {share}: {some(missed)}" if missed else None
-        )
+        troubles.stand_for("unconnected", missed, f"nothing has come from {share}: {some(missed)}")
         await asyncio.sleep(_CHECK_EVERY_S)

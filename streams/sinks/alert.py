@@ -1,6 +1,6 @@
 """An incident on its way to people, and the places that it goes to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Protocol, Self
 from zoneinfo import ZoneInfo
@@ -9,6 +9,7 @@ from msgspec import Struct, field
 
 from detectors.fleet import Site
 from detectors.results import DEFERRING, Action, Incident, Severity
+from streams.sinks.routes import RANK, Route
 from streams.sinks.troubles import Trouble
 
 LEASE = timedelta(hours=24)
@@ -17,8 +18,10 @@ LEASE = timedelta(hours=24)
 FRESH = timedelta(hours=2)
 """Evidence that is older than this has come late."""
 
+PASSED_ON = "passed on"
+"""The last word to a destination whose concern an alert no longer is."""
+
 _MOST_AHEAD = timedelta(minutes=70)  # the end of an hourly frame, by a logger that is a little fast
-_RANK: dict[Severity, int] = {"info": 0, "warning": 1, "critical": 2}
 
 
 class Alert(Struct, kw_only=True):
@@ -37,6 +40,10 @@ class Alert(Struct, kw_only=True):
     raised_at: datetime | None = None  # when it became an alert, by the wall clock
     abandoned: bool = False  # it ended because it is no longer watched, not through a repair
     stands_for: int = 0  # other sites that stopped with this one, and get no alert
+    audience: list[str] | None = None  # the destinations whose concern it is; None for all
+    # Unless None, it is no alert in general. Only these get it, and whoever it is assigned to.
+    only: list[str] | None = None
+    heard: dict[str, list[int]] = field(default_factory=dict)  # by destination, the `occasions`
 
     @classmethod
     def of(cls, incident: Incident, site: Site, now: datetime | None = None) -> Self:
@@ -78,10 +85,48 @@ class Alert(Struct, kw_only=True):
         """At any time, so that a silence may have been set."""
         return any(action.action in DEFERRING for action in self.incident.actions)
 
-    def reached(self, destination: str) -> frozenset[str]:
-        """Those of a destination's recipients that have the present state, while others lack it."""
-        states = self.told_some.get(destination, {})
-        return frozenset(recipient for recipient, state in states.items() if state == self.state)
+    def address(self, routes: Mapping[str, Route], site: Site) -> None:
+        """Work out whose concern it is, with its site as that is described now."""
+        self.audience = [
+            name
+            for name, route in routes.items()
+            if route.assignment(self.incident)
+            or (
+                (self.only is None or name in self.only)
+                and any(route.takes(site, severity) for severity in self.severities)
+            )
+        ]
+
+    def is_for(self, destination: str) -> bool:
+        return self.audience is None or destination in self.audience
+
+    def state_for(self, destination: str) -> str:
+        """The state that a destination should have. It is empty for one that need never know."""
+        if self.is_for(destination):
+            return self.state
+        told = self.told.get(destination, "")
+        return PASSED_ON if told in RANK or destination in self.told_some else told
+
+    def occasions(self, to: "Destination", now: datetime) -> list[Action]:
+        """What calls for a message in the same state: an assignment, or a snooze that has run out.
+
+        An Alertmanager needs none, as its silence ends by itself.
+        """
+        if not self.incident.actions or to.idempotent or self.closed_at or not self.is_for(to.name):
+            return []
+        run_out = None if self.incident.deferral_at(now) else self.incident.deferral
+        due = to.route.assignment(self.incident), run_out
+        return [said for said in due if said and said.id not in self.heard.get(to.name, ())]
+
+    def is_news(self, to: "Destination", now: datetime) -> bool:
+        """Whether a destination is owed a message."""
+        behind = self.told.get(to.name, "") != self.state_for(to.name)
+        return behind or bool(self.occasions(to, now))
+
+    def reached(self, to: "Destination", now: datetime) -> frozenset[str]:
+        """Those of a destination's recipients that have the latest news, while others lack it."""
+        states = {} if self.occasions(to, now) else self.told_some.get(to.name, {})
+        return frozenset(who for who, state in states.items() if state == self.state_for(to.name))
 
     def note_told(self, destination: str, state: str, only: set[str] | None = None) -> None:
         """Record that a destination has a state, or that `only` these of its recipients do."""
@@ -108,7 +153,7 @@ class Alert(Struct, kw_only=True):
             self.incident, self.closed_at = incident, now
         elif current:
             self.incident = incident
-            if _RANK[incident.severity] > _RANK[self.severities[-1]]:
+            if RANK[incident.severity] > RANK[self.severities[-1]]:
                 self.severities.append(incident.severity)
 
 
@@ -124,6 +169,7 @@ class Destination(Protocol):
     """
 
     name: str  # in logs, metrics and the delivery log
+    route: Route
     idempotent: bool  # it drops repeats, and needs them to know that an alert still fires
 
     def batches(self, alerts: list[Alert], now: datetime) -> list[list[Alert]]:

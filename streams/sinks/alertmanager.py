@@ -13,6 +13,7 @@ import msgspec
 from streams.address import http_url
 from streams.sinks import endings, silences
 from streams.sinks.alert import LEASE, Alert, DeliveryError
+from streams.sinks.routes import EVERYTHING
 from streams.sinks.troubles import Trouble
 from streams.sinks.wording import annotations, trouble_annotations
 
@@ -39,6 +40,7 @@ class Alertmanager:
     """A `Destination`. A user and password in the URL are sent as basic authentication."""
 
     idempotent = True
+    route = EVERYTHING  # It has routes of its own.
 
     def __init__(self, name: str, url: str, base_url: str) -> None:
         self.name = name
@@ -139,7 +141,7 @@ class Alertmanager:
         """One for each severity so far. Ending the milder one would announce a repair."""
         past = now - CLOCK_SKEW
         end = min(alert.incident.ended_at or past, past) if alert.closed_at else now + LEASE
-        text = annotations(alert, self._base_url)
+        text = annotations(alert, self._base_url, now)
         for severity in alert.severities:
             yield {
                 "labels": alert.labels | {"severity": severity},

@@ -20,7 +20,7 @@ class AppriseService:
             import apprise
         except ImportError:
             raise InputError(
-                "--notify needs Apprise: install pvwatch with its extra [notify]"
+                "--notify and --routes need Apprise: install pvwatch with its extra [notify]"
             ) from None
         for talkative in ("apprise", "urllib3"):  # both quote URLs
             logging.getLogger(talkative).setLevel(logging.CRITICAL + 1)

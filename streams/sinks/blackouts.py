@@ -5,7 +5,7 @@ that uploads at night is judged before its neighbours have been heard. So the fi
 told, and one that began with it is left to that alert until the neighbours show otherwise.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Final
 
 from detectors.base.durations import HOUR, MINUTE
@@ -14,6 +14,7 @@ from detectors.region.exchange import is_most
 from detectors.region.neighbours import Neighbourhoods
 from detectors.results import Incident
 from streams.sinks.alert import Alert
+from streams.sinks.routes import Route
 from streams.sinks.watched import Monitors, Watched
 
 _STOPS: Final = ("zero_efficiency", "grid_event")
@@ -42,6 +43,16 @@ class Blackouts:
             self.held[incident.id] = incident, alert
         return alert
 
+    def left_out(
+        self, stop: Incident, alerts: Iterable[Alert], routes: Mapping[str, Route]
+    ) -> list[str]:
+        """The destinations that take a stop's site, and hear of its power cut from no other."""
+        site = self._monitors[stop.site].site
+        limited = {name: route for name, route in routes.items() if route.is_limited}
+        own = [name for name, route in limited.items() if route.takes(site, stop.severity)]
+        told = [alert for alert in alerts if self._began_with(alert, stop)] if own else []
+        return [name for name in own if not any(alert.is_for(name) for alert in told)]
+
     def let_go(self) -> list[str]:
         """Give up the stops that have since turned out to be a site's own, and name the sites."""
         own = [id for id, (stop, alert) in self.held.items() if not self._speaks_for(alert, stop)]
@@ -59,14 +70,21 @@ class Blackouts:
         unsafe = "r_iso" in incident.evidence
         return not (unsafe or lasts.total_seconds() >= LONGEST_BLACKOUT or self._ran(own, incident))
 
-    def _speaks_for(self, alert: Alert, stop: Incident) -> bool:
+    def _began_with(self, alert: Alert, stop: Incident) -> bool:
+        """Whether an alert is for another site that went dark with this stop, and stayed so."""
         told = alert.incident
         if told.kind not in _STOPS or told.site == stop.site or not alert.has_fired:
             return False
         if abs(told.started_at - stop.started_at).total_seconds() > _TOGETHER_S:
             return False
         monitors = self._monitors
-        if not monitors.keys() >= {told.site, stop.site} or self._ran(monitors[told.site], stop):
+        return monitors.keys() >= {told.site, stop.site} and not self._ran(
+            monitors[told.site], stop
+        )
+
+    def _speaks_for(self, alert: Alert, stop: Incident) -> bool:
+        told, monitors = alert.incident, self._monitors
+        if alert.only is not None or not self._began_with(alert, stop):
             return False
         if self._neighbourhoods is None:
             self._neighbourhoods = Neighbourhoods(each.site for each in monitors.values())

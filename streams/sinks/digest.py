@@ -1,8 +1,9 @@
 """The digest: what is new, open, fixed and costly, with the small things that page nobody."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from typing import Final, Literal, NamedTuple
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
@@ -12,7 +13,8 @@ from detectors.fleet.prices import mean_price
 from detectors.kinds import name_of
 from detectors.results import Incident
 from streams.formats import local
-from streams.sinks.wording import deed, judged_by, place, worth
+from streams.sinks.routes import EVERYTHING, RANK, Route
+from streams.sinks.wording import answers, deed, judged_by, place, worth
 from streams.store import Store, tellings, totals, work
 from streams.store.work import Job
 
@@ -41,10 +43,23 @@ def usual_zone(sites: Iterable[Site]) -> ZoneInfo:
     return ZoneInfo(max(zones, key=zones.__getitem__, default="UTC"))
 
 
-def digest(store: Store, period: Period, end: datetime, base_url: str = "") -> Digest:
+def digest(
+    store: Store, period: Period, end: datetime, base_url: str = "", route: Route = EVERYTHING
+) -> Digest:
     """Of the day or the week before `end`, in plain text. What an incident cost is as of now."""
     start = end - SPANS[period]
-    touched = work.ranked(work.priced(store, store.incidents(start=start, end=end)))
+    is_whole = not (route.chooses_sites or route.besides)
+    sites = None if is_whole else {site.id: site for site in store.sites() if route.has_site(site)}
+
+    def is_own(incident: Incident) -> bool:
+        if sites is None:
+            return RANK[incident.severity] >= RANK[route.severity]
+        return incident.site in sites and route.covers(sites[incident.site], incident.severity)
+
+    def own_jobs(incidents: Iterable[Incident | None]) -> list[Job]:
+        return work.priced(store, [route.shown(i) for i in incidents if i and is_own(i)])
+
+    touched = work.ranked(own_jobs(store.incidents(start=start, end=end)))
     told = [job for job in touched if (at := job.incident.alerted_at) and at <= end]
     closed = [job for job in told if job.incident.closure]
     told = [job for job in told if not job.incident.closure]
@@ -53,7 +68,7 @@ def digest(store: Store, period: Period, end: datetime, base_url: str = "") -> D
     new = [job for job in still if (job.incident.alerted_at or end) > start]
     older = [job for job in still if (job.incident.alerted_at or end) <= start]
     unheard = set(tellings.learned_late(store, start, end)) - {job.incident.id for job in touched}
-    past = work.priced(store, [each for id in sorted(unheard) if (each := store.incident(id))])
+    past = own_jobs(map(store.incident, sorted(unheard)))
     late = [job for job in past if job.incident.alerted_at]
     held = [job for job in touched + past if not job.incident.alerted_at and job.incident.lost_wh]
 
@@ -63,13 +78,13 @@ def digest(store: Store, period: Period, end: datetime, base_url: str = "") -> D
         return [f"{heading} ({len(jobs):,})", *lines, *more, ""] if jobs else []
 
     lines = [
-        *section("New", new, _open),
-        *section("Still open", older, _open),
+        *section("New", new, partial(_open, end)),
+        *section("Still open", older, partial(_open, end)),
         *section("Fixed", _dearest(fixed), _fixed),
         *section("Over before their data came", _dearest(late), _fixed),
         *section("Dismissed or accepted", _dearest(closed), _closed),
         *section("Held back, and paged nobody", _dearest(held), _held),
-        *_costs(store, start, end),
+        *_costs(store, start, end, sites),
     ]
     if any(job.owner.labels.get("simulated") == "true" for job in touched + past):
         lines += ["", "This includes simulated sites."]
@@ -96,15 +111,14 @@ def _link(job: Job, base_url: str) -> str:
     return f"\n  {page}" if base_url else ""
 
 
-def _open(job: Job) -> str:
+def _open(now: datetime, job: Job) -> str:
     incident = job.incident
     parts = [f"{incident.severity}, since {local(incident.started_at, job.owner, _SHORT)}"]
     parts += [f"{cost} a day"] if (cost := _worth(job.wh_per_day, job)) else []
     parts += [f"{cost} so far"] if (cost := _worth(job.lost_wh, job)) else []
     parts += [f"judged by {by}"] if (by := judged_by([incident.reference or ""])) else []
-    said = [each for each in (incident.assignment, incident.deferral) if each]
-    answers = _one_line(" ".join(map(deed, said))) if said else "Nobody has answered."
-    return f"{', '.join(parts)}. {answers}"
+    said = _one_line(" ".join(answers(incident, now))) or "Nobody has answered."
+    return f"{', '.join(parts)}. {said}"
 
 
 def _fixed(job: Job) -> str:
@@ -126,12 +140,17 @@ def _held(job: Job) -> str:
     times = f", {incident.episodes} times" if incident.episodes > 1 else ""
     why = f" ({_REASONS.get(reason, reason)})" if (reason := incident.suppressed_by) else ""
     state = "on" if incident.ended_at else "since"
-    return f"{state} {local(incident.started_at, job.owner, _SHORT)}{times}{_lost(job)}{why}."
+    given = f" {_one_line(deed(said))}" if (said := incident.assignment) else ""
+    began = local(incident.started_at, job.owner, _SHORT)
+    return f"{state} {began}{times}{_lost(job)}{why}.{given}"
 
 
-def _costs(store: Store, start: datetime, end: datetime) -> Iterator[str]:
+def _costs(
+    store: Store, start: datetime, end: datetime, sites: Container[str] | None
+) -> Iterator[str]:
     """From the ledger, which has whole local dates: those whose noon falls into the period."""
     rows = totals.site_days(store, start.date() - SPANS["day"], end.date() + SPANS["day"])
+    rows = [row for row in rows if sites is None or row.site in sites]
     owners = work.owners(store, {row.site for row in rows})
     made, by_site, by_cause = 0.0, defaultdict[str, float](float), defaultdict[str, float](float)
     lost_on = defaultdict[str, list[tuple[date, float]]](list)

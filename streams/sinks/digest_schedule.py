@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from datetime import time as time_of_day
-from typing import Final
+from typing import Final, get_args
 
 import msgspec
 
-from streams.sinks.alert import DeliveryError
+from streams.sinks.alert import DeliveryError, Destination
 from streams.sinks.digest import Period, digest
 from streams.sinks.notify import Notifier
 from streams.sinks.troubles import Troubles
@@ -53,12 +53,6 @@ class DigestSchedule:
         day -= timedelta(day.weekday() if self.period == "week" else 0)
         return datetime.combine(day, self.at, self.zone)
 
-    async def run(self, store: Store, ready: asyncio.Event, troubles: Troubles) -> None:
-        """Work until cancelled."""
-        while await ready.wait():
-            await self.round(store, troubles)
-            await asyncio.sleep(_TICK_S)
-
     async def round(self, store: Store, troubles: Troubles) -> None:
         """Send what is due and unclaimed."""
         due, now = self.due(), int(self.clock())
@@ -82,7 +76,8 @@ class DigestSchedule:
         at = int(due.timestamp())
         unsent = _decoded(await asyncio.to_thread(deliveries.unsent_digest, store, name))
         if unsent is None or unsent.due != at:
-            text = await asyncio.to_thread(digest, store, self.period, due, self.base_url)
+            asked = self.period, due, self.base_url, notifier.route
+            text = await asyncio.to_thread(digest, store, *asked)
             unsent = _Unsent(at, [_Part(*part) for part in notifier.parts(*text)])
         missed = None
         for part in list(unsent.parts):
@@ -98,6 +93,32 @@ class DigestSchedule:
         if missed:
             raise missed
         await asyncio.to_thread(deliveries.note_digest_sent, store, name, at)
+
+
+def schedules(
+    destinations: Sequence[Destination],
+    usual: Period | None,
+    at: time_of_day,
+    zone: tzinfo,
+    base_url: str,
+) -> list[DigestSchedule]:
+    """One for each period that is asked for. A route that names none has the `usual` one."""
+    notifiers = [each for each in destinations if isinstance(each, Notifier)]
+    return [
+        DigestSchedule(period, at, zone, own, base_url)
+        for period in get_args(Period)
+        if (own := [each for each in notifiers if (each.route.digest or usual) == period])
+    ]
+
+
+async def keep_sending(
+    digests: Sequence[DigestSchedule], store: Store, ready: asyncio.Event, troubles: Troubles
+) -> None:
+    """Work until cancelled."""
+    while await ready.wait():
+        for schedule in digests:
+            await schedule.round(store, troubles)
+        await asyncio.sleep(_TICK_S)
 
 
 def _decoded(stored: str | None) -> _Unsent | None:

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from detectors.fleet import Site
 from detectors.results import Action, Incident
+from streams.errors import InputError
 from streams.formats import plural, some
 from streams.sinks import delivery_log
 from streams.sinks.alert import Alert, DeliveryError, Destination
@@ -15,10 +16,10 @@ from streams.sinks.alert_tracker import MAX_ENDED, AlertTracker
 from streams.sinks.alertmanager import Alertmanager
 from streams.sinks.health import Health
 from streams.sinks.notify import Notifier
+from streams.sinks.routes_file import NamedRoute
 from streams.sinks.trouble_alerts import TroubleAlerts
 from streams.sinks.watched import Monitors
 from streams.store import Store, StoreError, tellings
-from streams.store.tellings import Telling
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +29,21 @@ MAX_BACKOFF = 30.0  # s
 
 
 def destinations(
-    alertmanagers: Sequence[str], notify: Sequence[str], base_url: str
+    alertmanagers: Sequence[str],
+    notify: Sequence[str],
+    base_url: str,
+    routes: Sequence[NamedRoute] = (),
 ) -> list[Destination]:
-    """Check the user's URLs. Each is known by its place in the list, as it may hold a secret."""
+    """Check the user's URLs. Each may hold a secret, so it is known by its place or its route."""
+    if routes and not (alertmanagers or notify or any(each.is_safety_net for each in routes)):
+        raise InputError(
+            "nobody would hear of a site that no route covers, or of pvwatch's own troubles; "
+            "add a route with `rest: true`, or give --notify"
+        )
     return [
         *(Alertmanager(f"alertmanager-{n}", u, base_url) for n, u in enumerate(alertmanagers, 1)),
         *(Notifier(f"notify-{n}", url, base_url) for n, url in enumerate(notify, 1)),
+        *(notifier for each in routes for notifier in each.notifiers(base_url)),
     ]
 
 
@@ -53,12 +63,10 @@ class Dispatcher:
         self._store = store
         self._health = health
         self._clock = clock
-        self._tracker = AlertTracker(
-            monitors,
-            repeatable=[d.name for d in destinations if d.idempotent],
-            once=[d.name for d in destinations if not d.idempotent],
-        )
-        self._trouble_alerts = {d.name: TroubleAlerts(health.troubles, d) for d in destinations}
+        self._tracker = AlertTracker(monitors, destinations)
+        self._trouble_alerts = {
+            each.name: TroubleAlerts(health.troubles, each, monitors) for each in destinations
+        }
         self._adopted: set[str] = set()
         self._retired: set[str] = set()
         self._inbox: dict[str, tuple[Incident, Site]] = {}  # waits for its site's delivery log
@@ -76,10 +84,11 @@ class Dispatcher:
             monitor = self._monitors.get(incident.site)
             if monitor is None:
                 continue
-            if incident.alerted_at is None:
-                if incident.ended_at and incident.lost_wh:  # The digest asks when that was known.
-                    self._tracker.excuse(incident, "held", self._clock())
-            elif not self._destinations:
+            if incident.alerted_at is None and incident.ended_at and incident.lost_wh:
+                self._tracker.excuse(incident, "held", self._clock())  # The digest asks when.
+            if not self._tracker.concerns(incident):
+                continue
+            if not self._destinations:
                 self._tracker.excuse(incident, "nobody", self._clock())
             elif incident.site in self._adopted:
                 self._tracker.note(incident, monitor.site, self._clock())
@@ -126,7 +135,7 @@ class Dispatcher:
         tracker.expire(self._clock())
         held = sorted(tracker.crowd.held)
         cause = f"{plural(len(held), 'silent site')} will get no separate alert: {some(held)}"
-        self._health.troubles.set("silent", cause if held else None)
+        self._health.troubles.stand_for("silent", held, cause)
 
     async def deliver(self, destination: Destination) -> bool:
         """Send what is new to a destination, and what is due again. False if that failed."""
@@ -172,34 +181,36 @@ class Dispatcher:
         last = self._repeated_at.get(name)
         repeat = destination.idempotent and (last is None or abs(now - last) >= RESEND)
         alerts = self._tracker.alerts.values()
-        due = [a for a in alerts if a.told.get(name) != a.state]
+        due = [a for a in alerts if a.is_news(destination, now)]
         pending = self._health.pending_deliveries.labels(name)
         pending.set(len(due))
         if repeat:
             due += [a for a in alerts if a.told.get(name) == a.state and not a.closed_at]
         by_reached: dict[frozenset[str], list[Alert]] = {}
         for alert in due:
-            by_reached.setdefault(alert.reached(name), []).append(alert)
+            by_reached.setdefault(alert.reached(destination, now), []).append(alert)
         missed = None
         for reached in sorted(by_reached, key=len):  # what nobody has heard of comes first
             for batch in destination.batches(by_reached[reached], now):
                 batch = [a for a in batch if self._tracker.alerts.get(a.incident.id) is a]
                 # One whose state has changed meanwhile is news to those that had been reached.
-                batch = [a for a in batch if a.reached(name) == reached]
+                batch = [a for a in batch if a.reached(destination, now) == reached]
+                batch = [a for a in batch if a.is_news(destination, now) or repeat]
                 if batch and not self._stopping.is_set():
                     missed = await self._send(destination, batch, set(reached)) or missed
         if repeat and due:
             self._repeated_at[name] = now
-        pending.set(sum(a.told.get(name) != a.state for a in alerts))
+        pending.set(sum(a.is_news(destination, now) for a in alerts))
         return missed
 
     async def _send(
         self, destination: Destination, batch: list[Alert], reached: set[str]
     ) -> DeliveryError | None:
-        name, tracker = destination.name, self._tracker
-        states, before, missed = [alert.state for alert in batch], len(reached), None
+        name, tracker, now = destination.name, self._tracker, self._clock()
+        news = [(alert.state_for(name), alert.occasions(destination, now)) for alert in batch]
+        before, missed = len(reached), None
         try:
-            await destination.send(batch, self._clock(), reached)
+            await destination.send(batch, now, reached)
             self._health.deliveries.labels(name).inc(len(batch))
         except DeliveryError as error:
             for alert in batch:  # to the back, lest one that is always refused hold up the rest
@@ -210,19 +221,10 @@ class Dispatcher:
             if len(reached) == before:
                 return error
             missed = error
-        for alert, state in zip(batch, states, strict=True):
-            if alert.told.get(name) != state:
-                if state != "resolved" or alert.told.get(name) or alert.told_some.get(name):
-                    told = Telling(
-                        incident=alert.incident.id,
-                        to=name,
-                        state=state,
-                        at=self._clock(),
-                        partly=bool(missed),
-                    )
-                    tracker.tellings.append(told)
-                alert.note_told(name, state, reached if missed else None)
-                tracker.unsaved[alert.incident.id] = alert
+        for alert, (state, occasions) in zip(batch, news, strict=True):
+            if occasions or alert.told.get(name) != state:
+                only = reached if missed else None
+                tracker.note_delivery(alert, name, state, occasions, only, self._clock())
         if not destination.idempotent:
             await self._save()
         return missed

@@ -6,16 +6,21 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Final
 
-from streams.sinks.alert import Alert, DeliveryError
+from streams.sinks.alert import PASSED_ON, Alert, DeliveryError
 from streams.sinks.apprise_service import AppriseService
+from streams.sinks.routes import EVERYTHING, Route
 from streams.sinks.troubles import Trouble
-from streams.sinks.wording import annotations, grouped, trouble_annotations
+from streams.sinks.wording import annotations, grouped, headline, trouble_annotations
 
 BURST: Final = 5  # messages that may go at once, after a quiet time
 PACE: Final = timedelta(minutes=1)  # between those that follow: what a person can read
 MAX_PARTS: Final = 10  # of one digest
 
 _SHORT: Final = 500  # characters; a service that takes fewer is an SMS or a pager
+_FAREWELL: Final = (
+    "Its site or its assignment has gone to someone else, so you will hear no more of it. "
+    "This does not mean that it is fixed."
+)
 
 
 class Notifier:
@@ -23,8 +28,9 @@ class Notifier:
 
     idempotent = False
 
-    def __init__(self, name: str, url: str, base_url: str) -> None:
+    def __init__(self, name: str, url: str, base_url: str, route: Route = EVERYTHING) -> None:
         self.name = name
+        self.route = route
         self._base_url = base_url
         self._service = AppriseService(name, url)
         self._rested_at: datetime | None = None  # when it may send a whole burst again
@@ -39,7 +45,7 @@ class Notifier:
     async def send(self, alerts: Sequence[Alert], now: datetime, reached: set[str]) -> None:
         before, taken = len(reached), False
         try:
-            await self._notify(*self._message(alerts), reached)
+            await self._notify(*self._message(alerts, now), reached)
             taken = True
         finally:
             if taken or len(reached) > before:
@@ -52,7 +58,7 @@ class Notifier:
         self, trouble: Trouble, now: datetime, reached: set[str], *, over: bool
     ) -> None:
         text = trouble_annotations(trouble, self._base_url, over=over)
-        state = "resolved" if over else "critical" if trouble.rule.blinds else "warning"
+        state = "resolved" if over else trouble.rule.severity
         title = _titled(state, text["summary"])
         body = self._fitted(title, text["description"], [f"What to do: {text['runbook_url']}"])
         await self._notify(state, title, body, reached)
@@ -81,16 +87,26 @@ class Notifier:
         """Send one of `parts` to those that have not been `reached`, or raise `DeliveryError`."""
         await self._notify("info", title, body, reached)
 
-    def _message(self, alerts: Sequence[Alert]) -> tuple[str, str, str]:
+    def _message(self, alerts: Sequence[Alert], now: datetime) -> tuple[str, str, str]:
         """Its state, its title and its body."""
         if len(alerts) == 1:
-            state, text = alerts[0].state, annotations(alerts[0], self._base_url)
-            title = _titled(state, text["summary"])
+            (alert,) = alerts
+            state = alert.state_for(self.name)
+            title = headline(alert, state, alert.occasions(self, now))
+            if state == PASSED_ON:
+                return state, title, _FAREWELL
+            text = annotations(alert, self._base_url, now, self.route)
             links = [f"Evidence: {text['incident_url']}", f"What to do: {text['runbook_url']}"]
             return state, title, self._fitted(title, text["description"], links)
         most = self._service.most_letters
         while True:
-            state, title, body = grouped(alerts, self._base_url, most)
+            state, title, body = grouped(
+                alerts,
+                self._base_url,
+                most,
+                lambda alert: alert.state_for(self.name),
+                lambda alert: alert.occasions(self, now),
+            )
             title = _titled(state, title)
             if len(body) > most or self._service.fits(title, body):
                 return state, title, body

@@ -3,8 +3,10 @@
 from datetime import datetime, timedelta
 from typing import Final
 
+from streams.formats import some
 from streams.sinks.alert import DeliveryError, Destination
 from streams.sinks.troubles import Kind, Trouble, Troubles
+from streams.sinks.watched import Monitors
 
 _RESEND: Final = timedelta(minutes=1)  # to a destination that needs repeats
 
@@ -12,7 +14,8 @@ _RESEND: Final = timedelta(minutes=1)  # to a destination that needs repeats
 class TroubleAlerts:
     """It remembers in memory only, as the store may be what is in trouble."""
 
-    def __init__(self, troubles: Troubles, destination: Destination) -> None:
+    def __init__(self, troubles: Troubles, destination: Destination, monitors: Monitors) -> None:
+        self._monitors = monitors
         self._troubles = troubles
         self._destination = destination
         self._told: dict[Kind, tuple[Trouble, datetime]] = {}
@@ -21,13 +24,24 @@ class TroubleAlerts:
 
     async def deliver(self, now: datetime) -> None:
         """Send what is due. Raises `DeliveryError`."""
-        due = [trouble for trouble in self._troubles.current() if self._is_due(trouble, now)]
+        current = {each.kind: self._own_part(each) for each in self._troubles.current()}
+        due = [trouble for trouble in current.values() if trouble and self._is_due(trouble, now)]
         errors = [await self._announce(trouble, now, over=False) for trouble in due]
         for kind, (trouble, _) in list(self._told.items()):
-            if not self._troubles.lingers(kind):
+            if not (current[kind] if kind in current else self._troubles.lingers(kind)):
                 errors.append(await self._announce(trouble, now, over=True))
         if missed := next(filter(None, errors), None):
             raise missed
+
+    def _own_part(self, trouble: Trouble) -> Trouble | None:
+        """As much of a trouble as the destination is to hear of."""
+        route, severity = self._destination.route, trouble.rule.severity
+        if not (trouble.sites and route.is_limited):
+            return trouble if route.takes_trouble(severity) else None
+        watched = filter(None, map(self._monitors.get, trouble.sites))
+        own = [each.site.id for each in watched if route.takes(each.site, severity)]
+        cause = f"This includes {len(own):,} of your sites: {some(own)}"
+        return trouble._replace(causes={"": cause}) if own else None
 
     async def _announce(
         self, trouble: Trouble, now: datetime, *, over: bool

@@ -1,7 +1,7 @@
 """What keeps pvwatch itself from its work, for readiness, the metrics, the pages and the people."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Final, Literal, NamedTuple
 
 Kind = Literal[
@@ -18,6 +18,10 @@ class Rule(NamedTuple):
     grace_s: float  # for which it must last before a person is told
     blinds: bool = False  # a fault could go untold, so the heartbeat stops
     unready: bool = False  # readings are better sent to another worker
+
+    @property
+    def severity(self) -> Literal["critical", "warning"]:
+        return "critical" if self.blinds else "warning"
 
 
 RULES: Final[dict[Kind, Rule]] = {
@@ -53,6 +57,7 @@ class Trouble(NamedTuple):
     kind: Kind
     since: float  # POSIX seconds
     causes: dict[str, str]  # by what has it
+    sites: tuple[str, ...] = ()  # whose alerts it stands for
 
     @property
     def rule(self) -> Rule:
@@ -83,6 +88,11 @@ class Troubles:
             causes[subject] = str(cause)
         elif causes.pop(subject, None) is not None and not causes:
             self._ended_at[kind] = self._clock()
+
+    def stand_for(self, kind: Kind, sites: Sequence[str], cause: str) -> None:
+        """Set a trouble that is told in place of these sites' alerts. Without any, it is over."""
+        self.set(kind, cause if sites else None)
+        self._all[kind] = self._all[kind]._replace(sites=tuple(sites))
 
     def shift(self, seconds: float) -> None:
         """The clock has been set by so much, which makes no trouble older or younger."""

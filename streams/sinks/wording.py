@@ -1,7 +1,7 @@
 """What an alert says. It is read on a phone, so what, where and how much come first."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 from detectors.kinds import CONDITIONS, in_a_sentence, name_of
 from detectors.results import Action, Incident, Judging, MakerError, Verb
 from streams.formats import duration, near_day, plural
-from streams.sinks.alert import FRESH, Alert
+from streams.sinks.alert import FRESH, PASSED_ON, Alert
+from streams.sinks.routes import EVERYTHING, Route
 from streams.sinks.troubles import Trouble
 
 _DEEDS: dict[Verb, str] = {
@@ -24,14 +25,16 @@ _DEEDS: dict[Verb, str] = {
 }
 _SIDES = {"internal": "the plant itself", "external": "an outside cause"}
 _SOURCES = {"neighbours": "its neighbours", "weather": "a weather service"}
-_STATES = ("critical", "warning", "info", "resolved")  # the most pressing first
+_STATES = ("critical", "warning", "info", "resolved", PASSED_ON)  # the most pressing first
 _MOST_LINES = 20  # of a group: a phone's screen
 
 
-def annotations(alert: Alert, base_url: str) -> dict[str, str]:
+def annotations(
+    alert: Alert, base_url: str, now: datetime | None = None, route: Route = EVERYTHING
+) -> dict[str, str]:
     """The text and figures of an alert, with links into the status page at `base_url`."""
-    incident = alert.incident
-    summary = f"{name_of(incident.kind)} at {incident.site} {incident.unit}".rstrip()
+    incident = route.shown(alert.incident)
+    summary = subject(incident)
     if loss := _loss(alert, incident.lost_wh):
         loss = f"about {loss}" if incident.lost_wh_range else loss
         summary += f": {loss} lost" if alert.closed_at else f": {loss} lost so far"
@@ -44,7 +47,10 @@ def annotations(alert: Alert, base_url: str) -> dict[str, str]:
         )
     if incident.reference in _SOURCES:
         lines.append(f"The site is judged by {judged_by([incident.reference])}.")
-    if stopped := int(incident.evidence.get("neighbours_stopped", 0)):
+    stopped = int(incident.evidence.get("neighbours_stopped", 0))
+    if route.is_limited and (stopped or alert.stands_for):  # The others may not be its own.
+        lines.append("Other sites stopped with it, so this alert may stand for a power cut.")
+    elif stopped:
         lines.append(f"{stopped:,} of its neighbours stopped with it.")
     elif alert.stands_for:
         others = plural(alert.stands_for, "other site")
@@ -56,18 +62,47 @@ def annotations(alert: Alert, base_url: str) -> dict[str, str]:
         lines.append(f"If nobody acts, it costs about {stake} a day.")
     if incident.likely_cause:
         lines.append(f"Likely cause: {incident.likely_cause.rstrip('.')}.")
-    if said := incident.closure or alert.deferral:
+    if said := incident.closure:
         lines.insert(0, deed(said))
+    elif not alert.closed_at:
+        lines[:0] = answers(incident, now)
     base_url = base_url.rstrip("/")
     units = {"units": " ".join(incident.units)} if incident.units else {}
-    return units | {
-        "summary": summary,
-        "description": "\n".join(filter(None, lines)),
-        "kind": incident.kind,
-        "lost_kwh": f"{incident.lost_wh / 1000:.3f}",
-        "incident_url": f"{base_url}/incidents/{quote(incident.id, safe='')}",
-        "runbook_url": f"{base_url}/runbook#{incident.kind}",
-    }
+    assignee = {"assignee": said.to} if (said := incident.assignment) and said.to else {}
+    return (
+        units
+        | assignee
+        | {
+            "summary": summary,
+            "description": "\n".join(filter(None, lines)),
+            "kind": incident.kind,
+            "lost_kwh": f"{incident.lost_wh / 1000:.3f}",
+            "incident_url": f"{base_url}/incidents/{quote(incident.id, safe='')}",
+            "runbook_url": f"{base_url}/runbook#{incident.kind}",
+        }
+    )
+
+
+def subject(incident: Incident) -> str:
+    """What is wrong, and where."""
+    return f"{name_of(incident.kind)} at {incident.site} {incident.unit}".rstrip()
+
+
+def answers(incident: Incident, now: datetime | None) -> list[str]:
+    """Who has an open incident, and whether its reminders are off, in a sentence each."""
+    sentences = [deed(said)] if (said := incident.assignment) else []
+    if said := incident.deferral:
+        has_run_out = now and not incident.deferral_at(now)
+        sentences.append(f"The snooze by {said.by} has run out." if has_run_out else deed(said))
+    return sentences
+
+
+def headline(alert: Alert, state: str, occasions: Sequence[Action] = ()) -> str:
+    """The title of a message, which says first why it is sent."""
+    if state == PASSED_ON:
+        return f"[{state.upper()}] {subject(alert.incident)}"
+    why = [f"For {said.to}: " if said.to else "Snooze over: " for said in occasions]
+    return f"[{state.upper()}] {''.join(why)}{annotations(alert, '')['summary']}"
 
 
 def quoted(error: MakerError) -> str:
@@ -125,21 +160,24 @@ def worth(wh: float, price_per_kwh: float | None, currency: str) -> str:
     return f"{energy} ({money} {currency})" if currency else f"{energy} (worth {money})"
 
 
-def grouped(alerts: Sequence[Alert], base_url: str, most_letters: int) -> tuple[str, str, str]:
+def grouped(
+    alerts: Sequence[Alert],
+    base_url: str,
+    most_letters: int,
+    state: Callable[[Alert], str] = lambda alert: alert.state,
+    occasions: Callable[[Alert], Sequence[Action]] = lambda alert: (),
+) -> tuple[str, str, str]:
     """One message for many alerts: its state, its title and its body."""
-    alerts = sorted(alerts, key=lambda a: (_STATES.index(a.state), -a.incident.lost_wh))
-    states = ", ".join(f"{n:,} {state}" for state, n in Counter(a.state for a in alerts).items())
+    alerts = sorted(alerts, key=lambda a: (_STATES.index(state(a)), -a.incident.lost_wh))
+    states = ", ".join(f"{n:,} {each}" for each, n in Counter(map(state, alerts)).items())
     sites = {alert.incident.site for alert in alerts}
     where = f"{len(sites):,} sites" if len(sites) > 1 else alerts[0].incident.site
-    lines = [
-        f"[{alert.state.upper()}] {annotations(alert, base_url)['summary']}"
-        for alert in alerts[:_MOST_LINES]
-    ]
+    lines = [headline(alert, state(alert), occasions(alert)) for alert in alerts[:_MOST_LINES]]
     while True:
         more = f"And {len(alerts) - len(lines):,} more. " if len(lines) < len(alerts) else ""
         body = "\n".join([*lines, f"{more}Status page: {base_url.rstrip('/')}/"])
         if len(body) <= most_letters or not lines:
-            return alerts[0].state, f"{len(alerts):,} alerts at {where}: {states}", body
+            return state(alerts[0]), f"{len(alerts):,} alerts at {where}: {states}", body
         lines.pop()
 
 

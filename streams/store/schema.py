@@ -327,6 +327,7 @@ tellings = Table(
     Column("destination", Text, primary_key=True),  # empty if `state` is why nobody was told
     Column("state", Text, primary_key=True),
     Column("partly", Integer, primary_key=True),
+    Column("turn", BigInteger, primary_key=True),  # `at`, or 0 for what is recorded only once
     Column("at", BigInteger, nullable=False),
     Index("tellings_by_time", "at"),
 )

@@ -15,7 +15,7 @@ from streams.store.database import Database
 from streams.store.reads import safe_text
 
 Excuse = Literal[
-    "held", "nobody", "arriving", "closed", "ended", "crowd", "blackout", "undelivered"
+    "held", "nobody", "arriving", "closed", "ended", "crowd", "blackout", "unrouted", "undelivered"
 ]
 """Why nobody was told. If an incident has had several, the last in this list holds."""
 
@@ -27,19 +27,21 @@ class Telling(Struct, kw_only=True, frozen=True):
 
     incident: str
     to: str = ""
-    state: str  # a severity or "resolved", or else an `Excuse`
+    # A severity, "resolved", "assigned", "snooze over" or "passed on"; or else an `Excuse`.
+    state: str
     at: datetime  # by the wall clock
     partly: bool = False  # only some of the destination's recipients took it
 
 
 def add(store: Database, tellings: Iterable[Telling]) -> None:
-    """Of tellings that differ only in their time, the first is kept."""
+    """Each delivery is kept. Of excuses that differ only in their time, the first is."""
     rows = [
         {
             "incident": each.incident,
             "destination": each.to,
             "state": each.state,
             "partly": int(each.partly),
+            "turn": int(each.at.timestamp()) if each.to else 0,
             "at": int(each.at.timestamp()),
         }
         for each in tellings
@@ -61,7 +63,7 @@ def of(store: Database, incident: str) -> list[Telling]:
                 at=datetime.fromtimestamp(row.at, UTC),
                 partly=bool(row.partly),
             )
-            for row in connection.execute(query.order_by(table.c.at, table.c.destination))
+            for row in connection.execute(query.order_by(*table.c["at", "destination", "state"]))
         ]
     delivered = [each for each in found if each.to]
     return delivered or sorted(found, key=lambda each: _EXCUSES.index(each.state))[-1:]

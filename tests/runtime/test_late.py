@@ -9,6 +9,7 @@ from streams.simulator import Simulation, faults
 from streams.sinks.digest import digest
 from streams.sinks.dispatcher import Dispatcher
 from streams.sinks.health import Health
+from streams.sinks.routes import EVERYTHING
 from streams.sinks.wording import annotations
 from streams.store import tellings
 from tests.runtime.rig import DAY, HOUR, MINUTE, NOON, past_site
@@ -23,7 +24,7 @@ MENDED = faults.Trip("inv2", NOON - 4 * HOUR, NOON - 2 * HOUR)
 class Pager:
     """A destination that keeps what it is sent."""
 
-    name, idempotent = "notify-1", False
+    name, idempotent, route = "notify-1", False, EVERYTHING
 
     def __init__(self):
         self.pages = []

@@ -66,12 +66,12 @@ class Monitor:
 
 
 class Worker:
-    def __init__(self, store, alertmanagers=(), notify=(), monitor=None):
+    def __init__(self, store, alertmanagers=(), notify=(), monitor=None, routes=()):
         self.now = datetime.now(UTC).replace(microsecond=0)
         self.monitor = monitor or Monitor()
         self.monitors = {self.monitor.site.id: self.monitor}
         self.health = Health(lambda: self.now.timestamp())
-        self.targets = destinations(alertmanagers, notify, PAGE)
+        self.targets = destinations(alertmanagers, notify, PAGE, routes)
         self.dispatcher = Dispatcher(
             self.targets, self.monitors, store, self.health, lambda: self.now
         )

@@ -69,6 +69,7 @@ def upgrade(op: Operations) -> None:
         sa.Column("destination", sa.Text, primary_key=True),
         sa.Column("state", sa.Text, primary_key=True),
         sa.Column("partly", sa.Integer, primary_key=True),
+        sa.Column("turn", sa.BigInteger, primary_key=True),
         sa.Column("at", sa.BigInteger, nullable=False),
     )
     op.create_index("tellings_by_time", "tellings", ["at"])

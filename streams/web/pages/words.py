@@ -22,13 +22,14 @@ _REASONS: Final = {
     "neighbours": "It may be part of a power cut in the area, which another site’s alert tells of.",
 }
 _EXCUSES: Final = {
-    "nobody": "pvwatch was running with neither --notify nor --alertmanager.",
+    "nobody": "pvwatch was running with no --notify, --routes or --alertmanager.",
     "arriving": "Its data came late, and pvwatch was waiting for the end of the upload.",
     "held": "It was held back, and is left to the digest.",
     "closed": "An operator had already dismissed or accepted it.",
     "ended": "It was over by the time that its data came, so it is left to the digest.",
     "crowd": "Many sites fell silent together, and one message stood for them all.",
     "blackout": "Other sites stopped with this one, and the first alert stood for them all.",
+    "unrouted": "No route takes an alert of this severity at this site.",
     "undelivered": "The alert was raised, but no destination has taken it.",
 }
 _REFERENCES: Final = {

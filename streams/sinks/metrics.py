@@ -24,6 +24,7 @@ from streams.sinks.health import Health
 from streams.sinks.watched import Monitors, Watched
 from streams.store import Store, StoreError, windows
 from streams.store.figures import Figures
+from streams.store.work import answer
 from streams.turns import in_turns
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ FAMILIES = {
     "frames_total": "Intervals that have been judged.",
     "set_aside_total": "Values and readings that were not judged, by reason.",
     "incident_lost_energy_joules": "AC energy that an open, announced incident has cost so far.",
+    "incident_answer_info": "How an open, announced incident has been answered. Always 1.",
     "neighbours": "Sites that a site is compared with.",
     "unjudged_daylight_seconds": "Daylight that waits for the neighbours or the weather.",
     "judged_output_ratio": "Recent output over what the neighbours or the weather imply.",
@@ -213,7 +215,7 @@ class _Page:
             if current and judging.level is not None:
                 put("judged_output_ratio", judging.level)
                 put("judged_uncertainty_ratio", judging.uncertainty)
-        self._add_incidents(incidents)
+        self._add_incidents(incidents, now)
         for unit in status.units:
             self._add_unit(unit, current, live)
 
@@ -238,13 +240,16 @@ class _Page:
         ):
             self._put(f"{name}_energy_joules", None if wh is None else wh * JOULES_PER_WH)
 
-    def _add_incidents(self, incidents: list[Incident]) -> None:
+    def _add_incidents(self, incidents: list[Incident], now: float) -> None:
         severities = [incident.severity for incident in incidents]
         for severity in SEVERITIES:
             self._put("open_incidents", severities.count(severity), "severity", severity)
         for i in incidents:
             labels = "unit", i.unit, "incident", i.id, "kind", i.kind, "severity", i.severity
             self._put("incident_lost_energy_joules", i.lost_wh * JOULES_PER_WH, *labels)
+            said = "answer", answer(i, datetime.fromtimestamp(now, UTC))
+            given = "assigned", "true" if i.assignment else "false"
+            self._put("incident_answer_info", 1, "incident", i.id, *said, *given)
 
     def _add_unit(self, unit: UnitStatus, current: bool, live: bool) -> None:
         """Totals always hold, windows while frames are `current`, the rest while data is `live`."""

@@ -1,5 +1,6 @@
 """The questions that pages, exports and reports ask of the store."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import nullcontext
 from datetime import UTC, date, datetime
@@ -28,6 +29,7 @@ Order = Literal["oldest", "newest", "costliest"]
 
 _BATCH: Final = 5000  # names in one statement, whose parameters are limited
 
+_LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _SEVERITIES: Final = ("info", "warning", "critical")
 _decode_incident: Final = msgspec.json.Decoder(Incident).decode
 _decode_action: Final = msgspec.json.Decoder(Action).decode
@@ -368,6 +370,17 @@ def matches(search: str) -> sa.ColumnElement[bool]:
         return sa.true()
     names = schema.sites.c.site, as_json(schema.sites.c.definition)["name"].as_string()
     return sa.or_(*(name.icontains(safe_text(search), autoescape=True) for name in names))
+
+
+def labelled(label: str) -> sa.ColumnElement[bool]:
+    """Whether a site has this label, given as NAME=VALUE."""
+    if not label:
+        return sa.true()
+    name, _, value = (safe_text(part.strip()) for part in label.partition("="))
+    if not _LABEL.fullmatch(name):  # no site has such a label, and a path could not hold it
+        return sa.false()
+    stated: sa.ColumnElement[str] = as_json(schema.sites.c.definition)["labels", name].as_string()
+    return stated == value
 
 
 def as_json(column: sa.ColumnElement[str]) -> sa.ColumnElement[Any]:

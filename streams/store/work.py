@@ -1,7 +1,6 @@
 """The work list: where to send someone, the unanswered and the dearest first."""
 
 import itertools
-import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from typing import Any, Final, Literal, NamedTuple
@@ -14,7 +13,7 @@ from detectors.fleet.prices import Tariff, price_on
 from detectors.incidents.wording import CAUSES
 from detectors.results import CLOSING, Incident
 from streams.store import schema
-from streams.store.reads import Reads, as_json, closed, matches, one_of, safe_text
+from streams.store.reads import Reads, closed, labelled, matches, one_of, safe_text
 
 State = Literal["open", "new", "acknowledged", "snoozed", "held", "closed", "ended", "unannounced"]
 
@@ -22,7 +21,6 @@ OVER: Final = ("ended", "unannounced")  # the states of what has ended, with an 
 
 MOST_ENDED: Final = 1000  # the latest of a period
 
-_LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _DAY: Final = timedelta(days=1)
 _SECOND: Final = timedelta(seconds=1)
 _EPOCH: Final = date(1970, 1, 1)
@@ -220,9 +218,5 @@ def _filters(site: str = "", kind: str = "", label: str = "") -> list[sa.ColumnE
     if kind:
         filters.append(table.c.kind == safe_text(kind))
     if label:
-        name, _, value = (safe_text(part.strip()) for part in label.partition("="))
-        if not _LABEL.fullmatch(name):  # no site has such a label, and a path could not hold it
-            return [sa.false()]
-        own = as_json(sites.c.definition)["labels", name].as_string() == value
-        filters.append(sa.exists().where(sites.c.site == table.c.site, own))
+        filters.append(sa.exists().where(sites.c.site == table.c.site, labelled(label)))
     return filters

@@ -156,7 +156,8 @@ async def test_whoever_is_given_an_incident_hears_of_it_to_its_end(firm, held):
     title = "[WARNING] For KIM: Low output at oslo inv1"
     assert await firm.find(worker, fault, seconds=1) == {"kim": [title]}
     assert firm.text("kim").startswith("Assigned to KIM by Kim: Take the ladder\n")
-    assert await firm.find(worker := firm.worker()) == {}
+    worker = firm.worker()
+    assert await firm.find(worker) == {}
     for name, other in ("lee", "kim"), ("kim", "lee"):
         told = await firm.find(worker, fault := after(fault, "assign", to=name), seconds=5)
         assert told == {
@@ -245,7 +246,8 @@ async def test_each_route_hears_of_a_power_cut_once_and_by_a_site_of_its_own(fir
         "south": ["kiel"], "acme": ["kiel"], "office": ["bodo"],
     }  # fmt: skip
     assert "Other sites stopped with it" in firm.text("acme")
-    assert await firm.find(worker := firm.worker()) == {}
+    worker = firm.worker()
+    assert await firm.find(worker) == {}
     assert (await firm.find(worker, *map(ended, stops))).keys() == told.keys()
 
 

@@ -134,10 +134,13 @@ class Visit:
         """The date that was chosen here goes along."""
         return f"{link}?date={quote(key)}" if (key := self.given("date")) else link
 
-    def tab(self, key: str, value: str, paged: str) -> str:
-        """A link to the first page of the list `paged`, with one parameter changed."""
+    def tab(self, key: str, value: str, paged: str, part: str = "") -> str:
+        """A link to the first page of the list `paged`, with one parameter changed.
+
+        It leads to that list, or to another `part` of the page.
+        """
         url = self.url.without_query_params(paged).update_query({key: value})
-        return f"?{url.raw_query_string}#{paged}"
+        return f"?{url.raw_query_string}#{part or paged}"
 
     def settings(self) -> list[tuple[str, str]]:
         """The parameters that go on holding when another date is chosen."""

@@ -149,7 +149,12 @@ def is_simulated(site: Site | Owner) -> bool:
 
 def is_behind(time: datetime | None, site: Site | Owner, now: datetime) -> bool:
     """Whether a site's figures are too old to pass for the present."""
-    return time is not None and (now - time).total_seconds() > 900 + 3 * site.interval
+    return time is not None and (now - time).total_seconds() > lag_limit(site.interval)
+
+
+def lag_limit(interval: int) -> int:
+    """The age in seconds up to which they do pass, at a site with this interval."""
+    return 900 + 3 * interval
 
 
 _FUNCTIONS: Final[tuple[Callable[..., object], ...]] = (

@@ -7,8 +7,10 @@ from detectors.base.durations import moment
 from detectors.results import Kind, Severity
 from streams.sources.weather.sensor import MARK
 from streams.store import uptime, work
+from streams.store.places import places
 from streams.store.work import Job, State
 from streams.web.pages import sheets
+from streams.web.pages.views.fleet_map import fleet_map
 from streams.web.pages.visit import Context, Download, Refusal, Visit
 from streams.web.pages.words import is_behind
 
@@ -59,7 +61,13 @@ def fleet(visit: Visit) -> Context | Download:
     counts["mine"] = len(mine)
     counts |= {tab: work.count(store, tab, **filters) for tab in ("held", "closed")}
     unused = {tab for tab in ("mine", "snoozed") if not counts[tab] and tab != chosen}
+    follows = chosen != "open" or bool(kind)
+    listed = {job.incident.site for job in jobs}
+    found = places(store, filters["site"], search, label=label)
+    mapped = [place for place in found if place.id in listed] if follows else found
     return {
+        "map": fleet_map(visit, mapped, firing),
+        "map_follows": follows,
         "me": me,
         "search": search,
         "state": state,

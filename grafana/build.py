@@ -72,7 +72,9 @@ def lost_by_cause(selector: str) -> dict[str, str]:
 
 def incidents(selector: str) -> str:
     metric = f"pvwatch_incident_lost_energy_joules{{{selector}}}"
-    return f"topk(100, max by (site, unit, kind, severity, incident) ({metric})) / 3600"
+    costs = f"topk(100, max by (site, unit, kind, severity, incident) ({metric})) / 3600"
+    answers = f"topk by (incident) (1, pvwatch_incident_answer_info{{{selector}}})"
+    return f"{costs} * on (incident) group_left (answer, assigned) {answers}"
 
 
 def against_expected(selector: str) -> dict[str, str]:

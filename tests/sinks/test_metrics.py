@@ -16,6 +16,7 @@ from streams.sinks.metrics import FAMILIES, Metrics
 from streams.store import Store, StoreError, Update
 from tests.servers import ROOT, require
 from tests.sinks.scene import SITE, Monitor, outage
+from tests.sinks.test_answers import after
 
 GOLDEN = Path(__file__).with_name("metrics.golden")
 NOON = datetime(2026, 6, 1, 12, tzinfo=UTC)
@@ -141,6 +142,14 @@ async def test_detail_chooses_the_units(monitors, detail, units):
     found = samples(await scrape(monitors, detail=detail))
     assert [s.labels["unit"] for s in found if s.name == "pvwatch_power_watts"] == units
     assert "pvwatch_incident_lost_energy_joules" in {s.name for s in found}
+
+
+async def test_an_alert_is_unanswered_again_once_its_snooze_has_run_out(monitors):
+    given = after(outage(NOON), "assign", to="Kim")
+    monitors["oslo"].incidents = [after(given, "snooze", until=NOON + timedelta(minutes=5))]
+    for minutes, answer in (4, "snoozed"), (5, "new"):
+        line = f'pvwatch_incident_answer_info{{answer="{answer}",assigned="true",incident="a1"'
+        assert line in await scrape(monitors, minutes)
 
 
 async def test_stale_values_are_withheld(monitors):

@@ -8,7 +8,7 @@ that does not say which site a row belongs to looks empty, unless it is named in
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Final, NamedTuple
 
 import msgspec
@@ -78,18 +78,17 @@ class LimitedStore(Store):
 
     @contextmanager
     def connect(self) -> Iterator[sa.Connection]:
-        ids, are_many = {_IDS: _json(self.ids)}, len(self.ids) > _MANY
+        ids, are_many = _json(self.ids), len(self.ids) > _MANY
         with self._whole.connect() as connection:
-            dialect = connection.dialect
-            stand_ins = _stand_ins(
-                dialect.name, dialect.default_schema_name, self._for_owner, are_many
-            )
+            clause = _with_clause(connection.dialect, self._for_owner, are_many)
 
-            @sa.event.listens_for(connection, "before_execute", retval=True)
-            def add_stand_ins(_: object, statement: Any, many: Any, one: Any, options: Any) -> Any:
-                if not isinstance(statement, sa.Select | sa.CompoundSelect):
-                    raise TypeError("a store that is limited to some sites can only be read")
-                return statement.add_cte(*stand_ins), many, {**one, **ids}
+            # As text, since SQLAlchemy would take longer over the clause than most queries do.
+            @sa.event.listens_for(connection, "before_cursor_execute", retval=True)
+            def put_before(_: object, __: object, sql: str, values: Any, *___: object) -> Any:
+                if not sql.startswith("SELECT"):
+                    raise TypeError("a store that is limited to some sites takes only a SELECT")
+                is_named = isinstance(values, dict)
+                return clause + sql, {**values, _IDS: ids} if is_named else (ids, *values)
 
             yield connection
 
@@ -103,16 +102,14 @@ class LimitedStore(Store):
         return replace(incident, actions=[]) if self._for_owner else incident
 
 
-@cache
-def _stand_ins(
-    database: str, namespace: str | None, for_owner: bool, are_many: bool
-) -> list[sa.CTE]:
-    """If the sites `are_many`, their column is hidden from its index in an expression."""
-    ids = sa.bindparam(_IDS, type_=sa.Text)
+@lru_cache(maxsize=16)
+def _with_clause(dialect: sa.Dialect, for_owner: bool, are_many: bool) -> str:
+    """Its one parameter is the sites' ids. If they `are_many`, an expression hides their index."""
+    database, namespace = dialect.name, dialect.default_schema_name
     if database == "sqlite":
-        listed = sa.func.json_each(ids)
+        listed = sa.func.json_each(sa.literal_column(_IDS))
     else:
-        listed = sa.func.json_array_elements_text(sa.cast(ids, sa.JSON))
+        listed = sa.func.json_array_elements_text(sa.cast(sa.literal_column(_IDS), sa.JSON))
     visible = sa.select(sa.select(listed.table_valued("value").c.value).cte("visible"))
 
     def stored(table: sa.Table) -> sa.TableClause:
@@ -135,11 +132,15 @@ def _stand_ins(
         return _unsigned(query, database) if for_owner and table is schema.actions else query
 
     # Not materialised, each is merged into the query, which can then use the table's indexes.
-    return [
+    stand_ins = [
         own_rows(table).cte(table.name).prefix_with("NOT MATERIALIZED")
         for table in schema.metadata.sorted_tables
         if table not in _COMMON
     ]
+    query = sa.select(sa.null()).add_cte(*stand_ins)
+    text = str(query.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
+    place = "?" if dialect.positional else f"%({_IDS})s"
+    return text.rpartition("SELECT")[0].replace(_IDS, place)
 
 
 def _unsigned(actions: sa.Select[Any], database: str) -> sa.Select[Any]:

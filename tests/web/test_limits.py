@@ -286,7 +286,7 @@ def test_a_limited_store_holds_only_its_rows(tmp_path, request, database):
             assert ("roof-open" in rows, "mill" in rows, "OTHER" in rows) == (True, False, False)
             assert ("CREW" in str(store.incidents())) != for_owner
             assert store.incident("roof-closed").closure
-            with pytest.raises(TypeError, match="can only be read"):
+            with pytest.raises(TypeError, match="only a SELECT"):
                 actions.act(store, "roof-open", actions.Request(action="note", by="a", text="b"))
         assert whole.totals().sites == 2
 

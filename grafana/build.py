@@ -229,6 +229,7 @@ def pipeline() -> Dashboard:
         .with_panel(number("Store errors", units.NoUnit, errors, red_from=1))
         .with_panel(number("Damaged checkpoints", units.NoUnit, damaged, red_from=1))
         .with_panel(graph("Messages", units.MessagesPerSecond, messages))
+        .with_panel(graph("Change of the fleet", units.NoUnit, {worker: "pvwatch_fleet_change"}))
         .with_panel(graph("Consumer lag", units.Short, {worker: "pvwatch_consumer_lag_messages"}))
         .with_panel(
             graph("Regional delay", units.Seconds, {worker: "pvwatch_region_delay_seconds"})

@@ -110,7 +110,8 @@ def _shown(key: str, value: Any) -> str:
             return _shown("", value["price"]) + _since(value["from"])
         return ", ".join(f"{name} {_shown(name, each)}" for name, each in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(_shown("", each) for each in value)
+        between = ", then " if key == "price_per_kwh" else ", "
+        return between.join(_shown("", each) for each in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

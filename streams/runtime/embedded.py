@@ -42,8 +42,8 @@ class Embedded(Runner):
         self.health.rejected.inc(len(readings) - len(taken))
         await self._append(taken)
 
-    def seat(self) -> Seat:
-        return Seat(fleet_name(self.folder) if self._store_url else "")
+    def seat(self, kin: str | None) -> Seat:
+        return Seat(fleet_name(self.folder, kin) if self._store_url else "")
 
     async def _append(self, readings: Sequence[Reading]) -> None:
         await self._use_journal(self._journal.append, readings)

@@ -7,6 +7,7 @@ the pages is written into the file, unless that would overwrite an edit.
 import logging
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Final
 
 from detectors.fleet.file import FleetError, decode
 from streams.editing import FleetFile, Proposal, content_of, write
@@ -14,9 +15,11 @@ from streams.editing.merging import Difference, SiteChange, changes_between
 from streams.errors import InputError
 from streams.runtime.editor import Editor, check_runnable
 from streams.store import StoreError
-from streams.store.fleet_log import LAST_READ, RUNNING, Change, Copy
+from streams.store.fleet_log import LAST_READ, Change, Copy
 
 logger = logging.getLogger(__name__)
+
+_UNREAD: Final = "it has edits of its own, and pvwatch has not been told to read them"
 
 
 class FleetCopy:
@@ -24,7 +27,7 @@ class FleetCopy:
 
     def __init__(self, editor: Editor, path: Path, name: str) -> None:
         self.path = path
-        self.lack = ""  # why the file is without the latest changes from the pages
+        self.lack = ""  # why the file differs from the fleet that runs
         self._editor, self._log, self._name = editor, editor.log, name
 
     def take_in(self) -> None:
@@ -56,35 +59,34 @@ class FleetCopy:
                 return
 
     def write_back(self) -> None:
-        """Bring the changes from the pages into the file, or note in `lack` why that cannot be."""
-        lack = ""
+        """Bring the changes from the pages into the file, or note in `lack` why it differs."""
         try:
-            self._write_back()
+            lack = self._write_back()
         except StoreError:
             raise
         except OSError as error:
             lack = f"pvwatch cannot write it ({error.strerror})"
         except (InputError, FleetError):
-            lack = "it has edits of its own, and pvwatch has not been told to read them"
+            lack = _UNREAD
         if lack and lack != self.lack:
-            logger.info("%s lacks changes from the pages: %s", self.path, lack)
+            logger.info("%s differs from the fleet that runs, because %s", self.path, lack)
         self.lack = lack
 
-    def _write_back(self) -> None:
-        running, content = self._log.copy(RUNNING), content_of(self.path)
+    def _write_back(self) -> str:
+        content = content_of(self.path)
         text = self._text(content)
-        is_known = self._is_known(text, self._seen())
-        if running is None or running.text == text or not self._lacks_pages(text):
-            return
-        if not is_known and self.path.exists():
-            raise InputError(f"{self.path} has been edited")
-        write(self.path, running.text, content)
-        self._log.note_copy(self._name, running)
-
-    def _lacks_pages(self, text: str) -> bool:
-        """Without such a change a file is left alone, so that `git pull` finds it untouched."""
+        is_known = self._is_known(text, self._seen()) or not self.path.exists()
+        number, running = self._editor.running()
+        if running.text == text:
+            return ""
+        if not is_known:
+            return _UNREAD
         latest = self._log.latest_from_pages()
-        return latest > 0 and not self._log.has_run(text, since=latest)
+        if not (running.fleet.editable and latest) or self._log.has_run(text, since=latest):
+            return "another worker has read a later one"  # `git pull` is to find this untouched.
+        write(self.path, running.text, content)
+        self._log.note_copy(self._name, Copy(number, running.text))
+        return ""
 
     def _seen(self) -> Copy:
         """What the file held when it was last looked at. A new worker's is taken for the usual."""

@@ -6,14 +6,17 @@ import logging
 from pathlib import Path
 from typing import Final
 
-from detectors.fleet.file import FleetError
+from msgspec.structs import replace
+
+from detectors.fleet.file import FleetError, decode
+from streams.editing import content_of
 from streams.errors import InputError
 from streams.formats import some
 from streams.runtime.editor import Editor, check_runnable
 from streams.runtime.fleet_copy import FleetCopy
 from streams.runtime.runner import Runner
 from streams.store import StoreError
-from streams.store.fleet_log import FleetLog
+from streams.store.fleet_log import FleetLog, fleet_with
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +28,7 @@ class Reloader:
     """Takes one change at a time. Make it once the runner has been entered."""
 
     def __init__(self, runner: Runner, path: Path) -> None:
-        seat = runner.seat()
+        seat = runner.seat(fleet_with(runner.store, decode(content_of(path), str(path))))
         self.editor = Editor(FleetLog(runner.store, seat.fleet), path, seat.hindrance)
         self.copy = FleetCopy(self.editor, path, seat.copy)
         self.number = 0  # of the change that the runner has got to
@@ -92,7 +95,7 @@ class Reloader:
                 return str(error)
             self._troubles.set("fleet", None)
             await self._runner.patiently(self.copy.write_back)
-            await self._runner.reload(file.fleet)
+            await self._runner.reload(replace(file.fleet))  # A new one has the inbox try again.
             self.number = number
             return None
 

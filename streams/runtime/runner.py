@@ -120,8 +120,8 @@ class Runner(ABC):
             check_behind(reading, watch.closed_until)
 
     @abstractmethod
-    def seat(self) -> Seat:
-        """It stays the same from one start to the next."""
+    def seat(self, kin: str | None) -> Seat:
+        """It is the same at each start. `kin` is a fleet in the store that has had its file."""
 
     def begin_with(self, fleet: Fleet) -> None:
         """Take another fleet, before `run`."""

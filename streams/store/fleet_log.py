@@ -148,7 +148,7 @@ class FleetLog:
         return self._last(schema.fleet_changes.c.source == "pages") or 0
 
     def unsettled(self) -> list[Change]:
-        """The edits of the file that overruled the pages, and that no admin has looked at."""
+        """The edits of the file that overruled the pages, and that nobody has looked at."""
         table = schema.fleet_changes
         query = sa.select(table.c.change).where(self._own(table), table.c.unsettled)
         with self._store.connect() as connection:
@@ -238,6 +238,15 @@ class FleetLog:
         connection.execute(
             insert.on_conflict_do_update(index_elements=["fleet", "name"], set_=values)
         )
+
+
+def fleet_with(store: Database, text: str) -> str | None:
+    """The name of the fleet that has had this very file, if the store knows one."""
+    column, digest = schema.fleet_changes.c, _digest(text)
+    same = (column.digest == digest) | (column.read_digest == digest)
+    with store.connect() as connection:
+        name: str | None = connection.scalar(sa.select(column.fleet).where(same).limit(1))
+    return name
 
 
 def _json(value: object) -> str:

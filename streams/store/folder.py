@@ -44,12 +44,15 @@ def locked(folder: Path, lock: str = LOCK) -> Iterator[None]:
         yield
 
 
-def fleet_name(folder: Path) -> str:
-    """What tells this folder's fleet from the others in a shared store. A backup takes it along."""
+def fleet_name(folder: Path, first: str | None) -> str:
+    """What tells this folder's fleet from the others in a shared store. A backup takes it along.
+
+    A folder that has no name yet takes `first`, or else a new one.
+    """
     path = folder / _FLEET_NAME
     if not (path.is_file() and path.read_text().strip()):
         with path.open("w") as file:
-            file.write(f"{uuid.uuid4()}\n")
+            file.write(f"{first or uuid.uuid4()}\n")
             file.flush()
             os.fsync(file.fileno())
     return path.read_text().strip()

@@ -20,12 +20,13 @@ _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 class Page(HTMLParser):
     """`fields` has what its forms would send, and `buttons` what each button adds to that."""
 
-    def __init__(self, url, headers=None, data=None):
+    def __init__(self, url, headers=None, data=None, kind="application/x-www-form-urlencoded"):
         super().__init__()
         self.headers = headers or {}
-        body = None if data is None else urlencode(data).encode()
+        body = urlencode(data).encode() if isinstance(data, dict) else data
+        request = urllib.request.Request(url, body, self.headers | {"Content-Type": kind})
         try:
-            response = _direct.open(urllib.request.Request(url, body, self.headers), timeout=60)
+            response = _direct.open(request, timeout=60)
         except urllib.error.HTTPError as error:
             response = error
         with response:
@@ -69,6 +70,11 @@ class Page(HTMLParser):
         assert button in self.buttons, self.text
         sent = self.fields | typed | self.buttons[button]
         return Page(urljoin(self.url, self._action), self.headers, sent)
+
+    def upload(self, field, name, text):
+        part = f'Content-Disposition: form-data; name="{field}"; filename="{name}"\r\n\r\n{text}'
+        body = f"--part\r\n{part}\r\n--part--\r\n".encode()
+        return Page(self.url, self.headers, body, "multipart/form-data; boundary=part")
 
     def apply(self):
         done = self.press("Apply", {"by": "Kim"} if "by" in self.fields else {})

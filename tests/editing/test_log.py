@@ -11,9 +11,12 @@ from detectors.fleet import Inverter, Maintenance
 from detectors.fleet.file import FleetError
 from detectors.fleet.prices import Price
 from streams.errors import InputError
-from streams.runtime.editor import Author, Clash, Forbidden
+from streams.runtime.editor import Author, Clash, Editor, Forbidden
+from streams.runtime.fleet_copy import FleetCopy
 from streams.store import Store
 from streams.store.backup import backup
+from streams.store.fleet_log import FleetLog, fleet_with
+from streams.store.folder import fleet_name
 from tests.editing.rig import FLEET, Desk
 
 SHED = {"latitude": 50.0, "longitude": 8.0, "name": "Shed"}
@@ -235,7 +238,8 @@ def test_those_who_never_use_the_pages_never_have_their_file_written(worker):
         one.reload()
         two.reload()
         assert two.sites["barn"].price_per_kwh == float(new)
-        assert (two.path.read_text(), two.copy.lack) == (FLEET, "")
+        assert two.path.read_text() == FLEET
+        assert two.copy.lack == ("another worker has read a later one" if new == "0.2" else "")
 
 
 def test_the_file_can_say_that_it_alone_rules(desk, read_only):
@@ -274,3 +278,16 @@ def test_a_backup_has_the_log_and_brings_a_lost_file_back(desk, tmp_path):
         restored = Desk(store, tmp_path / "elsewhere" / "fleet.yaml", "one")
         assert restored.path.read_text() == desk.path.read_text()
         assert restored.log.entries() == desk.log.entries()
+
+
+def test_fleets_that_share_a_store_keep_their_logs_apart(store, tmp_path):
+    def log_of(folder, text):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (path := tmp_path / f"{folder}.yaml").write_text(text)
+        log = FleetLog(store, fleet_name(tmp_path / folder, fleet_with(store, text)))
+        FleetCopy(Editor(log, path), path, "file").take_in()
+        return log.latest()
+
+    other = FLEET.replace("barn", "mill").replace("school", "hall")
+    assert [log_of("a", FLEET), log_of("b", other), log_of("a", f"{FLEET}# more")] == [1, 1, 2]
+    assert log_of("a, after its folder was lost", f"{FLEET}# more") == 2

@@ -191,7 +191,7 @@ def test_a_site_without_data_is_removed_without_a_trace_and_can_come_back(url, p
     assert (Page(f"{url}/sites/school").status, path.read_text()) == (200, FLEET)
 
 
-def test_an_old_file_that_is_put_back_is_a_trouble_until_an_admin_has_looked(url, path):
+def test_an_old_file_that_is_put_back_is_a_trouble_until_someone_has_looked(url, path):
     Page(f"{url}/edit/barn").press("Preview", price="0.2").apply()
     path.write_text(f"editable: false\n{FLEET}")
     assert Page(f"{url}/-/reload", data={}).json() == {"sites": 2}

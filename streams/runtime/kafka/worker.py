@@ -83,7 +83,7 @@ class Worker(Runner):
             raise StoreError(f"{self._cluster}: not connected yet")
         await self._publisher.send(self._telemetry(readings))
 
-    def seat(self) -> Seat:
+    def seat(self, kin: str | None) -> Seat:
         alone = "workers on Kafka need a shared `--store` for a change to reach them all"
         copy = f"{socket.gethostname()}:{self.folder.resolve()}"
         return Seat(self._topic, copy) if self._store_url else Seat(self._topic, hindrance=alone)

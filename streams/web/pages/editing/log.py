@@ -40,8 +40,8 @@ def change(visit: Visit) -> Context | Redirect:
     (whole,) = editor.log.entries(number=number) if visit.scope.limit else [entry]
     objection = editor.hindrance() or author.objection(whole.sites)
     if visit.is_post and "keep" in visit.form:
-        if not visit.may_edit_fleet:
-            raise Refusal(403, "Only an admin of the whole fleet can keep an edit of its file.")
+        if visit.scope.limit:
+            raise Refusal(403, "A login that is limited to some sites cannot keep this for all.")
         editor.log.settle(number)
         return Redirect(visit.link(f"changes/{number}"), follows_change=True)
     if visit.is_post:

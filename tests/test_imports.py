@@ -13,8 +13,8 @@ ROOT = Path(__file__).parent.parent
 
 # Each part of `streams` may import those that stand before it.
 STREAMS = [
-    "errors", "address", "logs", "turns", "reading", "formats", "limits", "fleet_file", "editing",
-    "store", "sinks", "sources", "report", "owners", "runtime", "web", "service", "send",
+    "errors", "address", "logs", "turns", "apart", "reading", "formats", "limits", "fleet_file",
+    "editing", "store", "sinks", "sources", "report", "owners", "runtime", "web", "service", "send",
     "simulator", "cli",
 ]  # fmt: skip
 

@@ -7,6 +7,7 @@ import click
 
 COMMANDS: Final = {
     "demo": "Watch a simulated fleet, with the status page.",
+    "start": "Monitor this folder's fleet, or begin a new one on the pages.",
     "init": "Draft a fleet file from a logger's or portal's export.",
     "import": "Add or update a fleet file's sites from a spreadsheet.",
     "replay": "Run files through the monitor, into a data folder.",

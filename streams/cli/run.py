@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import re
+import secrets
 import signal
 import socket
 from contextlib import AbstractAsyncContextManager
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from streams.service import Chore, Service
     from streams.sinks.digest import Period
     from streams.sinks.metrics import Detail
+    from streams.web.access import Access
 
 logger = logging.getLogger(__name__)
 
@@ -152,6 +155,7 @@ def command(
     user_header: str | None,
     trusted_proxy: tuple[IPv4Network | IPv6Network, ...],
     weather: Weather,
+    may_be_new: bool = False,  # as for `start`: no site and no login need exist yet
 ) -> None:
     """Monitor a fleet: as a Faust worker on Kafka with --broker, else in this one process.
 
@@ -173,6 +177,7 @@ def command(
     if trusted_proxy and not (user_header or users):
         raise click.UsageError("--trusted-proxy needs --user-header or --users")
 
+    from streams.editing import FleetFile
     from streams.fleet_file import load_fleet
     from streams.runtime.embedded import Embedded
     from streams.runtime.inbox.chore import Inbox
@@ -185,7 +190,7 @@ def command(
     from streams.sinks.routes_file import doubts, load_routes
     from streams.web.access import LOOPBACK, Access, token_from_environment
 
-    fleet = weather.equip(load_fleet(fleet_file))
+    fleet = weather.equip(FleetFile(fleet_file).fleet if may_be_new else load_fleet(fleet_file))
     host = socket.gethostname() if listen.host in ("0.0.0.0", "::") else listen.host
     base_url = external_url or f"http://{Address(host, listen.port)}"
     routes = load_routes(routes_file) if routes_file else []
@@ -199,6 +204,7 @@ def command(
         user_header=user_header,
         proxies=trusted_proxy or LOOPBACK,
         external_url=external_url,
+        invitation=secrets.token_urlsafe(16) if may_be_new else "",
     )
     chores: list[Chore] = weather.chores(data)
     if digests := schedules(targets, digest, digest_at.time(), usual_zone(fleet.sites), base_url):
@@ -235,12 +241,20 @@ def command(
         access=access,
         chores=chores,
     )
-    asyncio.run(_serve(runner, service))
+    asyncio.run(_serve(runner, service, access))
 
 
-async def _serve(runner: "Runner", serving: "AbstractAsyncContextManager[Service]") -> None:
+async def _serve(
+    runner: "Runner", serving: "AbstractAsyncContextManager[Service]", access: "Access"
+) -> None:
     async with serving as service:
         logger.info("listening on %s, with the store %s", service.url, runner.store.name)
         await runner.ready.wait()
         logger.info("ready; sites watched: %d", len(runner.engine.monitors))
+        if access.awaits_admin():
+            url = (access.external_url or service.url).rstrip("/")
+            url = re.sub(r"//(0\.0\.0\.0|\[::\])", f"//{socket.gethostname()}", url)
+            click.echo(
+                f"\nOpen this link to begin:\n\n    {url}/welcome?code={access.invitation}\n"
+            )
         await asyncio.Event().wait()

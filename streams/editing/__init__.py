@@ -27,9 +27,7 @@ from streams.fleet_file import read_fleet_file
 
 Values = Mapping[str, Any]  # by the names of the fields of `Site`, and of their types
 
-_PREFACE: Final = (
-    "# A pvwatch fleet file. You can edit it, and pvwatch keeps your comments.\nsites:\n"
-)
+PREFACE: Final = "# A pvwatch fleet file. You can edit it, and pvwatch keeps your comments.\n"
 _ROUNDS: Final = 5  # An edit can reach other sites through an anchor, and a round undoes that.
 _UNSTATED: Final[dict[str, Any]] = {
     each.name: {} if each.name == "labels" else each.default for each in fields(Site)
@@ -134,7 +132,7 @@ class FleetFile:
 
     def _with_sites(self, new: dict[str, Any], lines: dict[str, list[str]]) -> str:
         if self.is_blank:
-            head = f"{self.text.rstrip()}\nsites:\n" if self.text.strip() else _PREFACE
+            head = f"{self.text.rstrip() or PREFACE.rstrip()}\nsites:\n"
             return head + "".join(f"  {line}\n" for own in lines.values() for line in own)
         document = Document(self.text)
         sites = self._list_of_sites(document)

@@ -43,7 +43,7 @@ class Embedded(Runner):
         await self._append(taken)
 
     def seat(self, kin: str | None) -> Seat:
-        return Seat(fleet_name(self.folder, kin) if self._store_url else "")
+        return Seat(fleet_name(self.folder, kin) if self.store_url else "")
 
     async def _append(self, readings: Sequence[Reading]) -> None:
         await self._use_journal(self._journal.append, readings)
@@ -96,9 +96,9 @@ class Embedded(Runner):
         await self._region.resume(await self.patiently(region_rows.read, self.store))
         async with self._loading:
             await self._add_sites(list(self.fleet.sites))
-        await self._retire_absent(lambda _: not self._store_url)  # a shared one holds other fleets
-        first = min(site.id for site in self.fleet.sites)
-        await self._listen(_LOG, f"the journal of {first}" if self._store_url else "the journal")
+        await self._retire_absent(lambda _: not self.store_url)  # a shared one holds other fleets
+        first = min((site.id for site in self.fleet.sites), default="")
+        await self._listen(_LOG, f"the journal of {first}" if self.store_url else "the journal")
         self.ready.set()
         try:
             async with asyncio.TaskGroup() as group:

@@ -43,7 +43,8 @@ class EmbeddedRegion(Region):
         self._unstored: dict[str, bytes] = {}
         self._relay = Relay(self._rows, logs=1)
         self._owed: list[Reading] = []  # replies that the journal has not taken yet
-        self._owed_name = f".owed {min(site.id for site in fleet.sites)}"  # a store may be shared
+        first = min((site.id for site in fleet.sites), default="")
+        self._owed_name = f".owed {first}"  # a store may be shared
         self._has_stored_owed = False
 
     async def resume(self, stored: dict[str, bytes]) -> None:

@@ -71,7 +71,7 @@ class Runner(ABC):
         self.ready = asyncio.Event()  # state is recovered, and readings are being consumed
         self.sites_changed = asyncio.Event()  # for the one who polls this runner's sites
         self.health.ready.set_function(lambda: self.unreadiness() is None)
-        self._store_url = store_url
+        self.store_url = store_url
         self._destinations = destinations
         self._resources = contextlib.ExitStack()
         self._loading = asyncio.Lock()
@@ -183,7 +183,7 @@ class Runner(ABC):
     def _open(self, resources: contextlib.ExitStack) -> None:
         if self._writes_folder():
             resources.enter_context(locked(self.folder))
-        location = self._store_url or self.folder
+        location = self.store_url or self.folder
         self.store = resources.enter_context(Store.open(location, create=True))
         watches = self.engine.watches
         self.dispatcher = Dispatcher(self._destinations, watches, self.store, self.health)
@@ -200,7 +200,7 @@ class Runner(ABC):
         return HURRIED_SHARE if self._listening.is_catching_up else SAVE_SHARE
 
     def _writes_folder(self) -> bool:
-        return self._store_url is None
+        return self.store_url is None
 
     async def _load(
         self, logs: Mapping[str, int], sites: Collection[Site], found: dict[str, bytes]

@@ -28,10 +28,20 @@ HISTORY_DAYS: Final = 14
 INTERVAL: Final = 300
 _PRICE: Final = 0.12
 _CURRENCY: Final = "EUR"
+OWNER: Final = "southern-farms"  # has a login, and a lasting fault to see with it
+_OWNERS: Final = {
+    OWNER: ("waikato-dairy", "thar-field", "karoo-farm"),
+    "civic-trust": ("nagano-school", "maui-clinic"),
+    "trade-estates": ("bahia-market", "sonora-depot"),
+    "mountain-inns": ("tyrol-lodge", "andes-hostel"),
+}
 
 
 def _site(id: str, latitude: float, longitude: float, timezone: str, **options: Any) -> Site:
     priced = partial(typical_site, interval=INTERVAL, price_per_kwh=_PRICE, currency=_CURRENCY)
+    if owner := next((owner for owner, ids in _OWNERS.items() if id in ids), None):
+        team = {"team": "east" if longitude > 0 else "west"}
+        options |= {"name": id.replace("-", " ").capitalize(), "owner": owner, "labels": team}
     return priced(id, latitude=latitude, longitude=longitude, timezone=timezone, **options)
 
 
@@ -56,7 +66,14 @@ _TOWN: Final = Town(
     0, name="muscat", roofs=6, radius_km=3, latitude=23.6, longitude=58.4, timezone="Asia/Muscat"
 )
 _ROOFS: Final = tuple(
-    msgspec.structs.replace(roof, price_per_kwh=_PRICE, currency=_CURRENCY)
+    msgspec.structs.replace(
+        roof,
+        name=roof.id.replace("muscat-", "Muscat house "),
+        owner="muscat-homes",
+        labels=roof.labels | {"team": "east"},
+        price_per_kwh=_PRICE,
+        currency=_CURRENCY,
+    )
     for roof in _TOWN.fleet.sites
 )
 

@@ -43,6 +43,8 @@ class Access:
     user_header: str | None = None
     proxies: Sequence[IPv4Network | IPv6Network] = LOOPBACK  # trusted to name a user or a client
     external_url: str | None = None
+    invitation: str = ""  # a secret that makes the first admin
+    has_guests: bool = False  # as in the demo, whose logins are only there to be tried
     logins: Logins = field(init=False)
 
     def __post_init__(self) -> None:
@@ -67,6 +69,15 @@ class Access:
         """
         proxied = self.user_header or (self.users_file and self.external_url)
         return self.loopback and not self.private and not proxied
+
+    def awaits_admin(self) -> bool:
+        """Whether the `invitation` holds. It does only while there is no login at all."""
+        return bool(self.invitation) and self.logins.are_none()
+
+    def guest(self, request: web.Request) -> Visitor | None:
+        """Who a request counts as that shows no login."""
+        role = Role.ADMIN if self.is_local(request) else Role.VIEWER
+        return Visitor("", role, is_guest=True) if self.has_guests else None
 
     def may_read(self, visitor: Visitor | None) -> bool:
         """A limit would mean nothing if its user could see everything by logging out."""

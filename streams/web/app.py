@@ -6,7 +6,7 @@ from aiohttp.typedefs import Handler
 from streams.runtime.reloading import Reloader
 from streams.runtime.runner import Runner
 from streams.sinks.metrics import Metrics
-from streams.web import api, pages
+from streams.web import api, onboarding, pages
 from streams.web.access import Access, Denied
 from streams.web.api.replies import error
 from streams.web.login_page import LoginPage
@@ -32,7 +32,7 @@ def application(
         if visitor is None:
             visitor = await sessions.visitor(request)
             request[HAS_SESSION] = visitor is not None
-        request[VISITOR] = visitor
+        visitor = request[VISITOR] = visitor or access.guest(request)
         try:
             access.admit(rule, request, visitor)
         except Denied as denied:
@@ -58,7 +58,8 @@ def application(
 
     app = web.Application(middlewares=[guard])
     api.add_routes(app, runner, metrics, access, reloader)
-    pages.add_routes(app, runner.store, runner.health.troubles.current, access, reloader)
+    shown = pages.add_routes(app, runner.store, runner.health.troubles.current, access, reloader)
     login_page.add_routes(app)
+    onboarding.add_routes(app, shown, runner, access, sessions)
     app.on_startup.append(check_routes)
     return app

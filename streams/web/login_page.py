@@ -47,8 +47,11 @@ class LoginPage:
     async def _show(self, request: web.Request) -> web.Response:
         id = quote(request.query.get("incident", ""), safe="", errors="replace")
         onward = f"incidents/{id}#answer" if id else request.query.get("next", "")
-        if request[VISITOR] or not self._access.has_logins:
+        visitor = request[VISITOR]
+        if (visitor and not visitor.is_guest) or not self._access.has_logins:
             return forms.see(_within(onward))
+        if self._access.awaits_admin() and _is_browser(request):
+            return forms.see("welcome")
         if not self._access.has_passwords:
             return web.Response(status=401, text="this needs a login\n", headers=CHALLENGE)
         unsent = None

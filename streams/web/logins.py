@@ -65,6 +65,10 @@ class Logins:
         self._current()
         return self._had_limits
 
+    def are_none(self) -> bool:
+        """Whether the file can be read, and has no login."""
+        return not (self._current() or self._problem)
+
     def is_token(self, given: bytes) -> bool:
         return bool(self._token) and hmac.compare_digest(self._token, given)
 

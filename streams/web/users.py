@@ -109,6 +109,15 @@ def set_password(
     _overwrite(path, "".join(f"{line}\n" for line in (lines if own else [*lines, login])).encode())
 
 
+def remove_login(path: Path, name: str) -> None:
+    """The file's other lines stay."""
+    lines = _lines(path)
+    entries = ((number, _ENTRY.fullmatch(line)) for number, line in _stated(lines))
+    own = {number for number, entry in entries if entry and entry["name"].rstrip() == name}
+    kept = (line for number, line in enumerate(lines, 1) if number not in own)
+    _overwrite(path, "".join(f"{line}\n" for line in kept).encode())
+
+
 def is_name(name: str) -> bool:
     return bool(re.fullmatch(_NAME, name)) and name == name.strip()
 

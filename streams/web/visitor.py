@@ -14,6 +14,7 @@ class Visitor(NamedTuple):
     name: str
     role: Role = Role.OPERATOR
     limit: Limit | None = None  # None for all sites
+    is_guest: bool = False  # has shown nothing, and is let in all the same
 
     @property
     def is_owner(self) -> bool:

@@ -292,7 +292,7 @@ async def test_a_file_can_be_posted(tray):
         assert answer["errors"][0]["reason"].startswith("mail.txt is neither telemetry")
         assert (await post(rows(3), site="mill"))[0] == 404
         assert (await post(rows(3), site="barn", name="june/a.csv"))[0] == 400
-        with mock.patch("streams.web.api.files.MAX_FILE_MB", 0):
+        with mock.patch("streams.web.uploads.MAX_UPLOAD_MB", 0):
             assert (await post(rows(3), site="barn"))[0] == 413
     tray.drop("barn/a.csv", rows(0, 1, 2, 3))
     assert await tray.taken() == barn(3)

@@ -56,6 +56,8 @@ PLACES = {
     **{f"/{form}/{{name}}": (f"/{form}/roof", f"/{form}/mill") for form in FORMS},
     "/changes/{name}": ("/changes/1", "/changes/2"),
     "/drafts/{name}": ("/drafts/none",),
+    "/exports/{name}": ("/exports/none",),
+    "/logins/{name}": ("/logins/all",),
     "/units/{unit}": ("/units/inv1",),
     "/incidents/{name}": ("/incidents/roof-open", "/incidents/mill-open"),
     "/incidents/{id}": ("/incidents/roof-open", "/incidents/mill-open"),
@@ -89,6 +91,11 @@ CHANGES = {
     **{f"POST /{form}/{{name}}": [{"data": {"name": "Mine"}}] for form in FORMS},
     "POST /changes/{name}": [{"data": {"undo": "1"}}],
     "POST /drafts/{name}": [{}],
+    **{f"POST /{form}": [{"data": {"site": "mill"}}] for form in ("import", "add", "upload")},
+    "POST /exports/{name}": [{}],
+    "POST /logins": [{"data": {"username": "new", "password": "long enough", "role": "admin"}}],
+    "POST /logins/{name}": [{"data": {"do": "remove"}}],
+    "POST /welcome": [{"data": {"username": "new", "password": "long enough", "code": ""}}],
     "POST /-/reload": [{}],
     "POST /login": [{}],
     "POST /logout": [{}],
@@ -232,7 +239,7 @@ async def test_nothing_of_another_customer_can_be_changed(firms, name):
         for sent in CHANGES[route] if "roof" not in path or name == "owner" else ():
             answer = await shared.ask(name, method, path, **sent)
             assert answer == await alone.ask(name, method, path, **sent), path
-            assert answer[0] in (403, 404) or path == "/logout", path
+            assert answer[0] in (403, 404) or path in ("/logout", "/welcome"), path
     assert shared.everything() == before
     own = await shared.ask(name, "POST", "/api/v1/incidents/roof-open/actions", json=DISMISS)
     assert own[0] == (403 if name == "owner" else 201)

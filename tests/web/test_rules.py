@@ -34,6 +34,11 @@ EDITING = [
 ADMINS = [
     f"{method} /{path}/{{name}}" for method in ("GET", "POST") for path in ("edit", "replace")
 ]
+SETTING_UP = [
+    f"{method} /{path}"
+    for method in ("GET", "POST")
+    for path in ("import", "add", "upload", "exports/{name}", "logins", "logins/{name}")
+]
 
 SET_UPS = [
     # The options; and who may read, log in, act and send.
@@ -76,6 +81,8 @@ async def test_every_route_admits_only_whom_it_should(
         "GET /login": log_in,
         "POST /login": "",  # without a name and a password in the form
         "POST /logout": ALL,
+        "GET /welcome": ALL,  # Both only lead on, as nobody is invited.
+        "POST /welcome": ALL,
         "POST /incidents/{name}": act,
         "POST /api/v1/incidents/{id}/actions": act,
         "POST /api/v1/telemetry": send,
@@ -84,7 +91,7 @@ async def test_every_route_admits_only_whom_it_should(
     }
     others |= dict.fromkeys(EDITING, act)
     admin = " ".join({"local", "token"} & {*act.split()})
-    others |= dict.fromkeys([*ADMINS, "GET /fleet.yaml"], admin)
+    others |= dict.fromkeys([*ADMINS, *SETTING_UP, "GET /manage", "GET /fleet.yaml"], admin)
     async with served(tmp_path / "data", **options) as (client, _):
         routes = list(client.app.router.routes())
         assert {route_name(route) for route in routes} == RULES.keys()

@@ -50,6 +50,7 @@ class Upload:
 
     path: Path
     site: Site | None = None  # that it belongs to, if the file need not say
+    since: float | None = None  # POSIX; earlier rows are passed over
     accepted: int = 0  # readings that were new,
     known: int = 0  # that had been taken before,
     rejected: int = 0  # and that cannot be taken
@@ -108,6 +109,8 @@ class _Batch:
         fleet = replace(self._fleet, sites=(upload.site,)) if upload.site else self._fleet
         warn, came_at = upload.warnings.append, min(upload.path.stat().st_ctime, time.time())
         for row in read_files(fleet, [upload.path], None, warn, _recent_order, self._channels):
+            if upload.since is not None and row.time < upload.since:
+                continue
             site = self._sites[row.site]
             if self._coverage_of(row.site).is_empty:
                 self._channels.update((site.id, channel) for channel in row.values)

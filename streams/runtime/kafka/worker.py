@@ -86,7 +86,7 @@ class Worker(Runner):
     def seat(self, kin: str | None) -> Seat:
         alone = "workers on Kafka need a shared `--store` for a change to reach them all"
         copy = f"{socket.gethostname()}:{self.folder.resolve()}"
-        return Seat(self._topic, copy) if self._store_url else Seat(self._topic, hindrance=alone)
+        return Seat(self._topic, copy) if self.store_url else Seat(self._topic, hindrance=alone)
 
     async def _consume(self) -> None:
         async with Publisher.connect(self._cluster, _START_PATIENCE_S) as self._publisher:

@@ -3,7 +3,7 @@
 import asyncio
 import tempfile
 from pathlib import Path
-from typing import Final, TypedDict
+from typing import TypedDict
 
 from aiohttp import web
 
@@ -15,9 +15,7 @@ from streams.sources.mapping.names import Directory
 from streams.store import StoreError
 from streams.web.access import Denied
 from streams.web.api.replies import error, reply
-
-MAX_FILE_MB: Final = 100
-_LONGEST_NAME: Final = 200  # bytes
+from streams.web.uploads import is_file_name, save
 
 
 class FileReceipt(TypedDict):
@@ -38,12 +36,16 @@ class Files:
         site = Directory(self._runner.fleet.sites).get(id) if id else None
         if id and site is None:
             raise Denied(404, f"there is no site {id!r}")
+        if request.content_type.startswith("multipart/"):
+            raise Denied(
+                400, "send the file itself as the body, as `curl --data-binary @FILE` does"
+            )
         try:
             with tempfile.TemporaryDirectory() as folder:
                 # A `match` may name the site's folder, as it is in an inbox.
                 place = Path(folder, folder_of(site.id) if site else "")
                 upload = Upload(place / name, site)
-                await _receive(request, upload.path)
+                await save(request.content.iter_chunked(MB), upload.path)
                 async with self._turn:
                     await take(self._runner, [upload])
         except (StoreError, OSError) as cause:
@@ -60,21 +62,6 @@ def _name(request: web.Request) -> str:
     if unknown := request.query.keys() - {"name", "site"}:
         raise Denied(400, f"{min(unknown)!r} is neither name nor site")
     name = request.query.get("name") or "upload"
-    plain = name.isprintable() and name.strip(".") and not {*name} & {*"/\\"}
-    if not plain or len(name.encode()) > _LONGEST_NAME:
+    if not is_file_name(name):
         raise Denied(400, "name must be a file's name, without its folder")
     return name
-
-
-async def _receive(request: web.Request, path: Path) -> None:
-    if request.content_type.startswith("multipart/"):
-        raise Denied(400, "send the file itself as the body, as `curl --data-binary @FILE` does")
-    path.parent.mkdir(exist_ok=True)
-    try:
-        with path.open("wb") as file:
-            async for part in request.content.iter_chunked(MB):
-                if file.tell() + len(part) > MAX_FILE_MB * MB:
-                    raise Denied(413, f"the file is larger than the limit of {MAX_FILE_MB} MB")
-                await asyncio.to_thread(file.write, part)
-    except (web.RequestPayloadError, ConnectionError):
-        raise Denied(400, "the body is cut short, or not encoded as its headers say") from None

@@ -51,9 +51,9 @@ def add_routes(
     troubles: Callable[[], list[Trouble]] = list,
     access: Access | None = None,
     reloader: Reloader | None = None,
-) -> None:
+) -> "Pages":
     """Serve the pages from a store, under any `troubles`."""
-    pages = _Pages(store, troubles, access or Access(), reloader)
+    pages = Pages(store, troubles, access or Access(), reloader)
     for path, form in FORMS.items():
         app.router.add_post(path, partial(pages.submit, form))
     for path, view in (
@@ -70,6 +70,7 @@ def add_routes(
     app.router.add_get("/static/kinds.css", _colours)
     app.router.add_static("/static", Path(__file__).with_name("static"))
     app.on_cleanup.append(pages.close)
+    return pages
 
 
 async def _colours(_: web.Request) -> web.Response:
@@ -97,7 +98,9 @@ def bare(
     return _answer(view, Visit(scope_of(request, store), "", request.rel_url, refusal=refusal))
 
 
-class _Pages:
+class Pages:
+    """Turns a request into a `Visit`, and a view into its answer."""
+
     def __init__(
         self,
         store: Store,
@@ -114,13 +117,13 @@ class _Pages:
         self._kept = Kept()
 
     async def show(self, view: View, request: web.Request) -> web.Response:
-        visit = self._visit(request)
+        visit = self.visit(request)
         is_home = view is views.fleet and visit.scope.is_owner
-        return await self._render(views.owner if is_home else view, visit)
+        return await self.render(views.owner if is_home else view, visit)
 
     async def act(self, request: web.Request) -> web.Response:
         """A refused action gets its page again, with the reason and with what was typed."""
-        visit = self._visit(request)
+        visit = self.visit(request)
         try:
             visit.form = await forms.read(request)
             return await forms.act(request, visit.scope, visit.form, actor_of(request))
@@ -131,16 +134,16 @@ class _Pages:
         except StoreError as error:
             log.warning("an action could not be stored: %s", error)
             visit.refusal = Refusal(503, _AWAY.format("written"))
-        return await self._render(views.incident, visit)
+        return await self.render(views.incident, visit)
 
     async def submit(self, view: View, request: web.Request) -> web.Response:
         """Give a form to the view that has shown it."""
-        visit = self._visit(request)
+        visit = self.visit(request)
         try:
             visit.form, visit.is_post = await forms.read(request, _MOST_FORM_BYTES), True
         except actions.Refused:
             visit.refusal = Refusal(400, "Nothing was changed: the form did not arrive whole.")
-        response = await self._render(view, visit)
+        response = await self.render(view, visit)
         if response.status == 303 and not visit.user and (name := visit.form.get("by")):
             forms.remember_name(response, name)
         return response
@@ -149,7 +152,7 @@ class _Pages:
         self._threads.shutdown(wait=False, cancel_futures=True)
         self._kept.close()
 
-    def _visit(self, request: web.Request) -> Visit:
+    def visit(self, request: web.Request) -> Visit:
         access, names = self._access, request.match_info
         visitor, scope = request.get(VISITOR), scope_of(request, self._store)
         return Visit(
@@ -163,13 +166,13 @@ class _Pages:
             may_act=access.would_admit(Rule.ACT, request),
             may_edit=access.would_admit(Rule.SITE_ADMIN, request),
             may_edit_fleet=access.would_admit(Rule.ADMIN, request),
-            may_log_in=access.has_logins and visitor is None,
+            may_log_in=access.has_logins and (visitor is None or visitor.is_guest),
             may_log_out=request.get(HAS_SESSION, False),
             form={"by": forms.remembered_name(request)},
             reloader=self._reloader,
         )
 
-    async def _render(self, view: View, visit: Visit) -> web.Response:
+    async def render(self, view: View, visit: Visit) -> web.Response:
         loop = asyncio.get_running_loop()
         response = await loop.run_in_executor(self._threads, _answer, view, visit)
         if self._reloader and response.get(_FOLLOWS_CHANGE):
@@ -204,7 +207,7 @@ def _answer(view: View, visit: Visit) -> web.Response:
         html = page.render({"visit": visit, "simulated": False} | context)
         kind, body = "text/html", html.encode(errors="replace")
         # A page with buttons must not be laid under another site's.
-        has_buttons = template in ("incident", "login") or view in FORMS.values()
+        has_buttons = 'method="post"' in html
         framing = "; frame-ancestors 'self'" if has_buttons else ""
         headers = {"Content-Security-Policy": _POLICY + framing}
     headers |= _HEADERS

@@ -74,7 +74,7 @@ def preview(visit: Visit) -> Context | Redirect:
     number = editor.log.number_of_draft(draft.token)
     if visit.is_post and not number:
         with refusing(visit):
-            number = editor.confirm(draft, author_of(visit), _name(visit))
+            number = editor.confirm(draft, author_of(visit), name_for_log(visit))
     if number:
         return Redirect(visit.link(draft.then or f"changes/{number}"), follows_change=True)
     return {
@@ -94,7 +94,7 @@ def counts(sites: Sequence[SiteChange]) -> dict[str, int]:
     return {verb: count for verb, count in found.items() if count}
 
 
-def _name(visit: Visit) -> str:
+def name_for_log(visit: Visit) -> str:
     name = visit.user or " ".join(visit.form.get("by", "").split())
     if not (name and name.isprintable() and len(name) <= actions.MAX_NAME):
         raise InputError(f"give your name, in up to {actions.MAX_NAME} letters")

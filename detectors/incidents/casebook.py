@@ -18,7 +18,6 @@ from detectors.incidents.table import TABLE
 from detectors.kinds import UNPRICED
 from detectors.results import Filing, Incident
 
-_EBB: Final = DAY  # A flood that only pauses for the night is not over.
 _LONGEST_WAIT: Final = 14 * DAY  # for a return; an alert must not fire for months after a repair
 _TOGETHER: Final = 30 * MINUTE  # a feeder's or a storm's inverters fall within this time
 _GUESSWORK: Final = 0.4  # of a price, as its margin; a pure guess has 0.5
@@ -270,7 +269,7 @@ class Casebook(Stateful):
                 case.notice.part_of = summary.id  # which format 2 did not keep
                 summary.evidence_at = max(summary.evidence_at, case.evidence_at)
                 lasts = True
-        if not lasts and self.view.now - summary.evidence_at > _EBB:
+        if not lasts and self.view.now - summary.evidence_at > MEMORY:
             self._close(summary, summary.evidence_at)
 
     def _remember(self, case: Case, episode: Episode) -> None:

@@ -156,9 +156,9 @@ def test_a_flood_becomes_one_summary_and_each_of_it_is_still_priced():
 
 def test_a_summary_ends_with_the_last_incident_behind_it():
     desk = flood()
-    desk.view.now += 20 * 3600
+    desk.view.now += 44 * 3600
     summary = desk.see(5).alerts[-1]
-    assert summary.ended_at is None  # The morning may bring more.
+    assert summary.ended_at is None  # It may only have been a dull day.
     desk.view.now += 5 * 3600
     behind = [incident for incident in desk.see(5).incidents if incident.part_of == summary.id]
     assert desk.states[summary.id].ended_at == max(incident.ended_at for incident in behind)

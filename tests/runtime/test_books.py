@@ -27,6 +27,7 @@ from streams.store.renaming import rename
 from streams.web.api.results import Results
 from streams.web.api.totals import Totals
 from streams.web.pages import add_routes
+from streams.web.scope import Scope
 from tests.detectors.rig import Run, edited
 from tests.runtime.make_fixture import FIXTURES
 
@@ -145,7 +146,7 @@ async def test_the_pages_show_a_periods_and_a_units_share_and_the_amendments(sto
     store.put_sites([replace(SITE, price_per_kwh=0.5)])
     dead, group = stops(store)[0], stops(store)[-1]
     add_routes(app := web.Application(), store)
-    app.router.add_get("/costs", Totals(store).costs)
+    app.router.add_get("/costs", Totals(lambda _: Scope(store)).costs)
 
     def shown(incident, wh):
         own, whole = quantity(wh, "Wh"), quantity(incident.lost_wh, "Wh")
@@ -179,9 +180,9 @@ def test_the_digest_and_the_counters_of_the_metrics_show_the_ledger(store):
 
 async def test_the_api_lists_the_amendments_of_the_dates_that_it_is_asked_for(store):
     request = make_mocked_request("GET", "/?site=roof&from=2026-06-01&to=2026-06-01")
-    changes = json.loads((await Results(store).amendments(request)).body)
+    changes = json.loads((await Results(lambda _: Scope(store)).amendments(request)).body)
     (change,) = (each for each in changes if each["lost_wh"])
-    (day,) = json.loads((await Results(store).days(request)).body)[:1]
+    (day,) = json.loads((await Results(lambda _: Scope(store)).days(request)).body)[:1]
     assert (change["date"], change["reason"]) == ("2026-06-01", "counter")
     assert change["lost_wh"] == {"zero_efficiency": day["lost_wh"]["zero_efficiency"]}
 

@@ -20,6 +20,7 @@ from streams.web.access import Denied
 from streams.web.api.totals import Totals
 from streams.web.pages import kept
 from streams.web.pages.kept import Kept
+from streams.web.scope import Scope
 from tests.web.results import ROOF
 from tests.web.test_pages import html, text
 
@@ -62,7 +63,7 @@ def ranked(url):
 
 def api(store, query):
     request = make_mocked_request("GET", f"/api/v1/totals?{query}")
-    return msgspec.json.decode(asyncio.run(Totals(store).totals(request)).body)
+    return msgspec.json.decode(asyncio.run(Totals(lambda _: Scope(store)).totals(request)).body)
 
 
 def test_a_month_has_its_totals_and_says_what_they_rest_on(url):

@@ -71,8 +71,7 @@ class LoginPage:
             name, password = form.get("username", "").strip(), form.get("password", "")
             if proof := await self._access.check(request, name, password.encode(errors="replace")):
                 response = forms.see(_within(form.get("next", "")))
-                secure = request.headers.get("Origin", "").startswith("https://")
-                await self._sessions.begin(proof, response, secure=secure)
+                await self._sessions.begin(request, proof, response)
                 return response
             refusal = Refusal(403, "The name or the password is wrong.")
         except actions.Refused as refused:

@@ -41,7 +41,7 @@ class Sessions:
                     return visitor
         return None
 
-    async def begin(self, proof: Proof, response: web.Response, *, secure: bool) -> None:
+    async def begin(self, request: web.Request, proof: Proof, response: web.Response) -> None:
         """Raises `StoreError`."""
         cookie = _signer(proof.secret).sign(secrets.token_urlsafe(32)).decode()
         row = _digest(cookie), proof.visitor.name, int(time.time()), LIFETIME_S
@@ -51,7 +51,7 @@ class Sessions:
             cookie,
             max_age=LIFETIME_S,
             path=_PATH,
-            secure=secure,
+            secure=request.headers.get("Origin", "").startswith("https://"),
             httponly=True,
             samesite="Lax",
         )

@@ -117,7 +117,7 @@ class Firm(NamedTuple):
     def everything(self):
         with self.store.connect() as connection:
             rows = [list(connection.execute(t.select())) for t in schema.metadata.sorted_tables]
-        return rows, self.fleet_file.read_text()
+        return rows, self.fleet_file.read_text(), self.fleet_file.with_name("users").read_text()
 
 
 def fill(store, site, said, days):

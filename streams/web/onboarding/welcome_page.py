@@ -66,8 +66,7 @@ class WelcomePage:
         access.invitation = ""
         response = forms.see("./")
         proof = access.logins.proofs(name)[-1]
-        secure = request.headers.get("Origin", "").startswith("https://")
-        await self._sessions.begin(proof, response, secure=secure)
+        await self._sessions.begin(request, proof, response)
         return response
 
     def _form(

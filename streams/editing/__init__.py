@@ -110,7 +110,15 @@ class FleetFile:
                 made = {site.id: site for site in proposal.fleet.sites}
                 if all(made.get(change.id) == change.after for change in changes):
                     return proposal
-        return self.propose(edits, None, removed)
+        try:
+            return self.propose(edits, None, removed)
+        except FleetError as error:
+            if error.site:
+                raise
+            cause = (
+                "pvwatch cannot put this into the fleet file, as when other sites share its lines"
+            )
+            raise InputError(f"{cause}; make the change there") from error
 
     def changes_to(self, text: str, sites: Mapping[str, Site]) -> list[SiteChange]:
         """What leads from this file to those sites. New ones take their lines from `text`."""

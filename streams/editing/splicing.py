@@ -66,6 +66,13 @@ def item(value: Any, indent: int, width: int = _WIDTH) -> list[str]:
     return [dash + first.lstrip(), *others]
 
 
+def _order(splice: tuple[int, int, str]) -> tuple[int, int, int]:
+    """Of the lines that are added at one place, those of the innermost list or mapping go first."""
+    start, end, new = splice
+    found = re.match(r"\n *-?", new)
+    return start, end, -found.end() if found else -_WIDTH
+
+
 def _gone(old: Sequence[Any], new: Sequence[Any]) -> set[int]:
     """Which entries have left a list, so that each of the others keeps its own comments."""
     marks = [
@@ -113,7 +120,7 @@ class Document:
         newline = "\r\n" if "\r\n" in self._text else "\n"
         pieces, done = [], 0
         cuts = [(*span, "") for each in self._removed.values() for span in self._cuts(*each)]
-        for start, end, new in sorted(self._splices + cuts, key=lambda splice: splice[:2]):
+        for start, end, new in sorted(self._splices + cuts, key=_order):
             pieces += [self._text[done:start], new.replace("\n", newline)]
             done = max(done, end)
         return "".join([*pieces, self._text[done:]])

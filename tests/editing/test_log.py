@@ -7,7 +7,7 @@ from datetime import date, datetime
 import pytest
 from msgspec.structs import replace
 
-from detectors.fleet import Inverter, Maintenance
+from detectors.fleet import Inverter, Maintenance, Meter
 from detectors.fleet.file import FleetError
 from detectors.fleet.prices import Price
 from streams.errors import InputError
@@ -291,3 +291,9 @@ def test_fleets_that_share_a_store_keep_their_logs_apart(store, tmp_path):
     other = FLEET.replace("barn", "mill").replace("school", "hall")
     assert [log_of("a", FLEET), log_of("b", other), log_of("a", f"{FLEET}# more")] == [1, 1, 2]
     assert log_of("a, after its folder was lost", f"{FLEET}# more") == 2
+
+
+def test_a_list_at_the_end_grows_while_a_key_is_added_below_it(desk):
+    desk.change(barn={"maintenance": (work(1),)})
+    desk.change(barn={"maintenance": (work(1), work(2)), "meters": (Meter(id="grid"),)})
+    assert (len(desk.sites["barn"].maintenance), len(desk.sites["barn"].meters)) == (2, 1)

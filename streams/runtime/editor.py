@@ -1,6 +1,7 @@
 """The one way in which the pages change the fleet: check, keep as a draft, confirm, log."""
 
 import secrets
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -59,6 +60,24 @@ def check_runnable(fleet: Fleet) -> None:
     """Raise `InputError` if this process lacks a package or a secret that the fleet needs."""
     source_jobs(fleet)
     check_accounts(fleet)
+
+
+class History:
+    """What the log says of some sites."""
+
+    def __init__(self, log: FleetLog, sites: Sequence[str]) -> None:
+        self._changes = defaultdict[str, list[tuple[Change, SiteChange]]](list)
+        for entry in log.entries(sites):
+            for each in entry.sites:
+                self._changes[each.id].append((entry.change, each))
+
+    def last_to_touch(self, site: str, difference: Difference) -> tuple[Change, Difference] | None:
+        """The latest change of the same value, and what it did to it."""
+        for change, each in self._changes[site]:
+            for other in each.differences():
+                if other.overlaps(difference):
+                    return change, other
+        return None
 
 
 class Editor:
@@ -144,14 +163,6 @@ class Editor:
             if self.log.append(change, sites, proposal.text, token=draft.token):
                 return change.number
 
-    def last_to_touch(self, site: str, difference: Difference) -> tuple[Change, Difference] | None:
-        """The latest change of the same value, and what it did to it."""
-        for entry in self.log.entries([site]):
-            for other in entry.sites[0].differences():
-                if other.overlaps(difference):
-                    return entry.change, other
-        return None
-
     def _permit(self, changes: Sequence[SiteChange], author: Author) -> None:
         if reason := self.hindrance() or author.objection(changes):
             raise Forbidden(reason)
@@ -175,7 +186,7 @@ class Editor:
         site = change.after or change.before
         assert site is not None
         who = "another change"
-        if found := self.last_to_touch(change.id, clash):
+        if found := History(self.log, [change.id]).last_to_touch(change.id, clash):
             later = found[0]
             who = f"change {later.number} {f'by {later.by}' if later.by else 'in the fleet file'}"
         return f"{who} has since touched the same thing at {site.title} ({line(clash, site)})"

@@ -13,7 +13,7 @@ from detectors.fleet.file import FleetError, decode
 from streams.editing import FleetFile, Proposal, content_of, write
 from streams.editing.merging import Difference, SiteChange, changes_between
 from streams.errors import InputError
-from streams.runtime.editor import Editor, check_runnable
+from streams.runtime.editor import Editor, History, check_runnable
 from streams.store import StoreError
 from streams.store.fleet_log import LAST_READ, Change, Copy
 
@@ -125,9 +125,10 @@ class FleetCopy:
         """The changes from the pages that these put back, or overwrite without having had them."""
         if not self._log.latest_from_pages():
             return ()
+        history = History(self._log, [site.id for site in sites])
 
         def overruled(site: str, difference: Difference) -> int:
-            if (found := self._editor.last_to_touch(site, difference)) is None:
+            if (found := history.last_to_touch(site, difference)) is None:
                 return 0
             change, made = found
             puts_back = difference.new == made.old and difference.place == made.place

@@ -102,7 +102,7 @@ class SiteForms:
             outcome = "The fleet has all of this already." if proposal else "Nothing was changed."
             sent.visit.refusal = Refusal(200 if proposal else 400, "\n".join([outcome, *notes]))
             return None
-        summary = f"Import {path.name}"
+        summary = "Import a table of sites"  # Limited logins read it, so it has no file's name.
         return await asyncio.to_thread(
             offer, sent.visit, proposal, summary, notes=notes, back="import", then="?"
         )

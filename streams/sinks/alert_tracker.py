@@ -149,8 +149,7 @@ class AlertTracker:
         """Record that a destination has taken a message, or that `only` these recipients have."""
         id = alert.incident.id
         if state != "resolved" or alert.told.get(to) or alert.told_some.get(to):
-            said = [_OCCASIONS[each.action] for each in occasions]
-            for what in ([state] if alert.told.get(to) != state else []) + said:
+            for what in [_OCCASIONS[each.action] for each in occasions] or [state]:
                 told = Telling(incident=id, to=to, state=what, at=now, partly=only is not None)
                 self.tellings.append(told)
         if occasions:

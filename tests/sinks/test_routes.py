@@ -167,7 +167,7 @@ async def test_whoever_is_given_an_incident_hears_of_it_to_its_end(firm, held):
     told = await firm.find(worker, ended(fault), seconds=1)
     assert told.keys() == ({"kim"} if held else {"kim", "north"})
     assert [state for to, state in firm.told("oslo") if to == "kim"] == [
-        "assigned", "warning", "passed on", "assigned", "warning", "resolved",
+        "assigned", "passed on", "assigned", "resolved",
     ]  # fmt: skip
 
 

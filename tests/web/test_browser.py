@@ -74,6 +74,17 @@ def test_a_touch_shows_a_bars_figures_and_the_date_goes_along_to_a_unit(chromium
         expect(page).to_have_title("roof, June 2025 (simulated) · pvwatch")
 
 
+def test_a_tap_beside_a_mark_on_the_map_opens_its_site(chromium, url):
+    with chromium.new_context(has_touch=True, viewport={"width": 360, "height": 640}) as context:
+        page = context.new_page()
+        page.goto(url)
+        page.get_by_role("link", name="Zoom out").tap()
+        page.wait_for_url("**map=*")
+        mark = page.locator('#map .narrow .atlas a[href$="/roof"] .reach')
+        mark.tap(position={"x": 4, "y": 19})
+        expect(page).to_have_url(f"{url}/sites/roof")
+
+
 def test_a_name_that_looks_like_markup_stays_text(page, url):
     page.goto(url)
     page.locator("tbody").get_by_role("link", name=HOSTILE).click()

@@ -1,15 +1,16 @@
-"""The blocks that a trend keeps, at twelve bytes each."""
+"""The blocks that a trend keeps, at thirteen bytes each."""
 
 from array import array
 from typing import Any, Final
 
-from mypy_extensions import mypyc_attr
+from librt.vecs import vec
+from mypy_extensions import mypyc_attr, u8
 
 from detectors.base.coarse import Coarse
 from detectors.base.durations import MINUTE
 from detectors.base.state import from_bytes, to_bytes
 
-EXCLUDED: Final = MINUTE - 1
+EXCLUDED: Final = 255
 """The highest place, which is that of a block that is never to be learned."""
 
 _NUMBERS: Final = 4  # of each block
@@ -21,7 +22,8 @@ class Ring(Coarse):
 
     def __init__(self, size: int = 0) -> None:
         super().__init__(_NUMBERS * size)
-        self.stamps = array("I", [0]) * size  # the minute of its start, with its place for seconds
+        self.starts = array("I", [0]) * size
+        self.places = vec[u8]([0] * size)
 
     def put(self, at: int, share: float, implied: float, uncertainty: float, energy: float) -> None:
         """Set a block's numbers."""
@@ -31,7 +33,7 @@ class Ring(Coarse):
 
     def stamp(self, at: int, start: int, place: int) -> None:
         """Set when it began, and its place."""
-        self.stamps[at] = start - start % MINUTE + place
+        self.starts[at], self.places[at] = start - start % MINUTE, place
 
     def share(self, at: int) -> float:
         """Its output over what was expected."""
@@ -51,15 +53,15 @@ class Ring(Coarse):
 
     def start(self, at: int) -> int:
         """The minute in which it began, in POSIX seconds."""
-        return self.stamps[at] // MINUTE * MINUTE
+        return self.starts[at]
 
     def place(self, at: int) -> int:
         """Its place, or `EXCLUDED`."""
-        return self.stamps[at] % MINUTE
+        return int(self.places[at])
 
     def dump(self) -> dict[str, Any]:
-        return super().dump() | {"stamps": to_bytes(self.stamps)}
+        return super().dump() | {"starts": to_bytes(self.starts), "places": bytes(self.places)}
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
-        self.stamps = from_bytes("I", saved["stamps"])
+        self.starts, self.places = from_bytes("I", saved["starts"]), vec[u8](saved["places"])

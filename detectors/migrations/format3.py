@@ -1,5 +1,6 @@
 """From format 2 to format 3. This format is not released yet, so steps may still be added."""
 
+import struct
 from typing import Any, Final
 
 from detectors.migrations.edits import State, drop, each
@@ -16,6 +17,7 @@ def upgrade(state: State) -> State:
     """A pipeline's state, from format 2 to format 3."""
     _begin_journal(state)
     _join_channels(state)
+    _part_stamps(state)
     return state
 
 
@@ -38,6 +40,15 @@ def _join_channels(state: State) -> None:
     faults.setdefault("BlindInput", {"memory": {}, "findings": {}})["findings"] |= signs
     for name in {"faults", "arbiter", "casebook", "answers"} & state.keys():
         state[name] = _reworded(state[name])
+
+
+def _part_stamps(state: State) -> None:
+    """A block's place was kept in the seconds of its start, with 59 for one that is excluded."""
+    for owners in "view/devices/*", "faults/Calibration/memory/records/*":
+        for ring in each(state, f"{owners}/trend/ring"):
+            stamps = [stamp for (stamp,) in struct.iter_unpack("<I", ring.pop("stamps"))]
+            ring["starts"] = b"".join(struct.pack("<I", stamp // 60 * 60) for stamp in stamps)
+            ring["places"] = bytes(255 if stamp % 60 == 59 else stamp % 60 for stamp in stamps)
 
 
 def _reworded(part: Any) -> Any:

@@ -19,12 +19,12 @@ _STATED_WITHIN: Final = 3.0  # degrees
 
 def exposure(tilt: Any, facing: Any, zenith: Any, azimuth: Any) -> tuple[Any, Any, Any]:
     """The shares of beam light that arrive and that pass the glass, and the share of diffuse."""
-    incidence = pvlib.irradiance.aoi(tilt, facing, zenith, azimuth)
-    direct = np.maximum(np.cos(np.radians(incidence)), 0)
+    direct = np.maximum(pvlib.irradiance.aoi_projection(tilt, facing, zenith, azimuth), 0)
+    absorbed = np.maximum(direct - _ASHRAE * (1 - direct), 0)  # `iam.ashrae`, without the angle
     ground = pvlib.irradiance.get_ground_diffuse(tilt, 1.0, _ALBEDO)
     reflected = ground * np.maximum(np.cos(np.radians(zenith)), 0)
     diffuse = pvlib.irradiance.isotropic(tilt, 1.0) + ground + 0 * direct
-    return direct + reflected, direct * pvlib.iam.ashrae(incidence, _ASHRAE) + reflected, diffuse
+    return direct + reflected, absorbed + reflected, diffuse
 
 
 @lru_cache(maxsize=2**12)

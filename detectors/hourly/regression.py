@@ -1,18 +1,21 @@
 """River's Bayesian linear regression, made to forget slowly and to fit into a checkpoint."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cache
+from typing import Any, Final
 
 import numpy as np
 from river import linear_model
+
+_identity: Final = cache(np.eye)
 
 
 class FadingRegression(linear_model.BayesianLinearRegression):
     """Weighted least squares, learned online, whose weights fall back to zero for want of data.
 
     River's own `smoothing` lets the prior fade with the data, and ends in NaN when a feature stays
-    constant for long. It also has no public way to set a model's state, so this is the one class
-    that knows how River keeps it.
+    constant for long. Its `learn_many` takes no weights, and there is no public way to set a
+    model's state. So this is the one class that knows how River keeps it.
     """
 
     def __init__(self, features: Sequence[str], ridge: float) -> None:
@@ -21,18 +24,26 @@ class FadingRegression(linear_model.BayesianLinearRegression):
         self._ensure_features(features)
         self._set(ridge * np.eye(self._cap), self._eta_arr)
 
-    def learn_weighted(self, x: dict[Any, float], y: float, weight: float) -> None:
-        """Learn a sample that counts this much."""
-        self.beta = weight
-        self.learn_one(x, y)
+    def learn_day(
+        self, rows: list[list[float]], targets: list[float], weights: list[float], fading: float
+    ) -> None:
+        """Learn samples that each have a weight. Then forget the share `fading` of all."""
+        x = np.zeros((len(rows), self._cap))
+        x[:, : len(self.features)] = rows
+        weighted = x.T * weights
+        precision = self._ss_arr + weighted @ x
+        information = self._eta_arr + weighted @ targets
+        prior = self.ridge * _identity(self._cap)
+        self._set((1 - fading) * precision + fading * prior, (1 - fading) * information)
 
-    def fade(self, share: float) -> None:
-        """Forget this share of all that has been learned."""
-        prior = self.ridge * np.eye(self._cap)
-        self._set((1 - share) * self._ss_arr + share * prior, (1 - share) * self._eta_arr)
+    def coefficients(self) -> list[float]:
+        """What `predict_one` multiplies each feature by."""
+        self._ensure_m()
+        found: list[float] = self._m_arr[: len(self.features)].tolist()
+        return found
 
     def dump(self) -> bytes:
-        """The state. It is exact if `fade` was called after the last sample."""
+        """The state, exactly."""
         return np.vstack([self._ss_arr, self._eta_arr]).astype("<f4").tobytes()
 
     def load(self, saved: bytes) -> None:

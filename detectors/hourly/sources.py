@@ -12,6 +12,7 @@ is a good source, and under broken cloud only a close neighbour is.
 import math
 from typing import Any, ClassVar, Final
 
+from librt.vecs import vec
 from river import stats
 
 from detectors.base.numbers import NAN, clamp, known, otherwise
@@ -21,7 +22,7 @@ from detectors.hourly import whole_days
 from detectors.hourly.hour import CLEAR_SKY, DARK, WEATHER, Hour
 from detectors.hourly.regression import FadingRegression
 
-_FEATURES: Final = ("level", "cloud", "thick cloud", "east", "north", "side", "low")
+_FEATURES: Final = ("level", "cloud", "thick cloud", "east", "north", "side", "low")  # in order
 _RIDGE: Final = 0.1  # The prior, that there is no difference, weighs as much as this many hours.
 _MEMORY: Final = 60.0  # The regression forgets over this many days.
 _ALIGNING: Final = 0.1  # Each day, a source is moved this share of the way to the others.
@@ -38,19 +39,12 @@ _CLEAR_DAY: Final = 0.15  # With a smaller error than this, the clear sky is a w
 _CLEAR_BAND: Final = 1.5  # the least for the clear sky, which knows nothing of haze and heat
 
 
-def _features(hour: Hour, clearness: float) -> dict[Any, float]:
+def _features(hour: Hour, clearness: float) -> list[float]:
     """Orientation matters in direct light only, and the more the lower the sun stands."""
     direct, slant, cloud = clearness * clearness, 1 / (hour.up + 0.25), 1 - clearness
     east = hour.east * slant
-    return {
-        "level": 1.0,
-        "cloud": cloud,
-        "thick cloud": cloud * cloud,
-        "east": direct * east,
-        "north": direct * hour.north * slant,
-        "side": direct * east * east,
-        "low": direct * (slant - 1),
-    }
+    north, side, low = direct * hour.north * slant, direct * east * east, direct * (slant - 1)
+    return [1.0, cloud, cloud * cloud, direct * east, north, side, low]
 
 
 class Source(Stateful):
@@ -61,6 +55,7 @@ class Source(Stateful):
     def __init__(self, name: str, km: float) -> None:
         self.name = name
         self.regression = FadingRegression(_FEATURES, _RIDGE)
+        self.coefficients = vec[float](self.regression.coefficients())
         self.offset = NAN  # It takes up what changes at once, such as the source's own faults.
         self.days = 0  # that it has taught
         band = 2.0 if name == CLEAR_SKY else 1 + 0.3 * math.log1p(km / 10)
@@ -77,10 +72,25 @@ class Source(Stateful):
         light = hour.lights.get(self.name)
         return light is not None and light[0] > 0 and light[1] > DARK
 
+    def shape(self, features: list[float]) -> float:
+        """The regression's prediction. This is River's `predict_one`, at a tenth of its cost."""
+        total = 0.0
+        for at, feature in enumerate(features):
+            total += self.coefficients[at] * feature
+        return total
+
+    def learn(
+        self, rows: list[list[float]], targets: list[float], weights: list[float], fading: float
+    ) -> None:
+        """Learn a day's hours."""
+        self.regression.learn_day(rows, targets, weights, fading)
+        self.coefficients = vec[float](self.regression.coefficients())
+        self.days += 1
+
     def witness(self, hour: Hour) -> Witness:
         """The logarithm of the healthy site's power in an hour, by this source alone."""
         value, clearness = hour.lights[self.name]
-        shape = float(self.regression.predict_one(_features(hour, clearness)))
+        shape = self.shape(_features(hour, clearness))
         return Witness(math.log(value) + shape + self.offset, self.stray.get() * (1.5 - clearness))
 
     def dump(self) -> dict[str, Any]:
@@ -91,6 +101,7 @@ class Source(Stateful):
         super().load(saved)
         self._believe(saved["band"], saved["stray"])
         self.regression.load(saved["regression"])
+        self.coefficients = vec[float](self.regression.coefficients())
 
 
 class Comparison:
@@ -101,7 +112,7 @@ class Comparison:
         self.features = [_features(hour, hour.lights[source.name][1]) for hour in hours]
         self.ratios = [math.log(hour.power / hour.lights[source.name][0]) for hour in hours]
         self.errors = [
-            ratio - float(source.regression.predict_one(features))
+            ratio - source.shape(features)
             for ratio, features in zip(self.ratios, self.features, strict=True)
         ]
         self.heights = [hour.up for hour in hours]
@@ -146,10 +157,8 @@ class Comparison:
         weight = _STEADY**2 / (self.apparent**2 + 0.02**2)
         weight = weight if source.name == CLEAR_SKY else max(weight, _LEAST_WEIGHT)
         weight *= pace / max(abs(self.level - depth) / self.error, 1.0)
-        for features, ratio, own in zip(self.features, self.ratios, self.weights, strict=True):
-            source.regression.learn_weighted(features, ratio - source.offset - depth, weight * own)
-        source.regression.fade(pace / _MEMORY)
-        source.days += 1
+        targets = [ratio - source.offset - depth for ratio in self.ratios]
+        source.learn(self.features, targets, [weight * own for own in self.weights], pace / _MEMORY)
 
 
 class Sources(Stateful):

@@ -1,5 +1,6 @@
 """Which orientation and rating explain a clear day. A *day* has a value for each half hour."""
 
+import math
 from typing import Any, Final
 
 import numpy as np
@@ -13,10 +14,10 @@ from detectors.reference.physical import DC_DERATE, dc_power
 
 _LEAST_BINS: Final = 8  # half hours; fewer have no shape
 _GRID: Final = 5.0  # degrees between the orientations that are tried
-_TILTS: Final = np.repeat(np.arange(0.0, 91, _GRID), 72)[:, None]
-_AZIMUTHS: Final = np.tile(np.arange(0.0, 360, _GRID), 19)[:, None]
+_AXES: Final = np.ix_(np.arange(0.0, 91, _GRID), np.arange(0.0, 360, _GRID))
+_TILTS, _AZIMUTHS = (each.ravel() for each in np.broadcast_arrays(*_AXES))
 _SENSIBLE: Final = 0.03  # misfit for each factor of e in light missed: people aim at the sun
-_NORTHWARD: Final = (np.sin(np.radians(_TILTS)) * np.cos(np.radians(_AZIMUTHS)))[:, 0]
+_NORTHWARD: Final = np.sin(np.radians(_TILTS)) * np.cos(np.radians(_AZIMUTHS))
 _POLEWARD: Final = 0.1  # misfit for a wall that faces the pole, which a summer day cannot rule out
 _OTHER_MOUNT: Final = 0.8  # of a plane's misfit, that a tracker or a fence must beat
 _MOST: Final = 0.6  # of the half hours are taken to be free of cloud and shade
@@ -51,27 +52,29 @@ def typical(days: list[Floats]) -> Floats:
 
 def orient_array(spec: Array, day: Floats, sky: Floats, latitude: float) -> tuple[str, Face, float]:
     """The mount (a key of `MOUNTS`, or none) and the fixed plane that fit best, and the error."""
-    shapes = _power(spec, exposure(_TILTS, _AZIMUTHS, 90 - sky[0], sky[1]), sky)
+    day, sky = _by_daylight(day, sky)
+    shapes = _power(spec, _exposures(sky), sky)
     caught = shapes.sum(axis=1)
     scores = _errors(day, shapes) + _SENSIBLE * np.log(caught.max() / caught)
     scores += _POLEWARD * np.maximum(_NORTHWARD * (1 if latitude > 0 else -1), 0)
     if spec.tilt is not None:
-        scores += abs(_TILTS[:, 0] - spec.tilt) > _GRID / 2
+        scores += abs(_TILTS - spec.tilt) > _GRID / 2
     if spec.azimuth is not None:
-        scores += abs((_AZIMUTHS[:, 0] - spec.azimuth + 180) % 360 - 180) > _GRID / 2
+        scores += abs((_AZIMUTHS - spec.azimuth + 180) % 360 - 180) > _GRID / 2
     best = int(np.argmin(scores))
     mount, least = "", error(day, shapes[best])
     for name, face in MOUNTS.items() if spec.tilt is None else ():
         if (other := error(day, clear_day(spec, face, sky))) < _OTHER_MOUNT * least:
             mount, least = name, other
-    return mount, Face(float(_TILTS[best, 0]), float(_AZIMUTHS[best, 0])), least
+    return mount, Face(float(_TILTS[best]), float(_AZIMUTHS[best])), least
 
 
 def orient_sensor(day: Floats, sky: Floats) -> Face:
     """The plane that fits a day's light best."""
-    beam, _, diffuse = exposure(_TILTS, _AZIMUTHS, 90 - sky[0], sky[1])
+    day, sky = _by_daylight(day, sky)
+    beam, _, diffuse = _exposures(sky)
     best = int(np.argmin(_errors(day, beam * sky[2] + diffuse * sky[3])))
-    return Face(float(_TILTS[best, 0]), float(_AZIMUTHS[best, 0]))
+    return Face(float(_TILTS[best]), float(_AZIMUTHS[best]))
 
 
 def capacity(day: Floats, shape: Floats) -> float:
@@ -96,6 +99,19 @@ def scatter(day: Floats, shape: Floats) -> float:
     return float(np.min(logs[most:] - logs[:-most])) / 2
 
 
+def _by_daylight(day: Floats, sky: Floats) -> tuple[Floats, Floats]:
+    """Without the half hours that have neither light nor a reading, and so tell no plane apart."""
+    kept = np.isfinite(day) | sky[2:].any(axis=0)
+    return day[kept], sky[:, kept]
+
+
+def _exposures(sky: Floats) -> list[Floats]:
+    """The three shares of light, with a row for each orientation that is tried."""
+    tilts, azimuths = (axis[..., None] for axis in _AXES)
+    shares = exposure(tilts, azimuths, 90 - sky[0], sky[1])
+    return [share.reshape(len(_TILTS), -1) for share in shares]
+
+
 def _power(spec: Array, shares: Any, sky: Floats) -> Floats:
     _, beam, diffuse = shares
     light = beam * sky[2] + diffuse * sky[3]
@@ -106,6 +122,13 @@ def _power(spec: Array, shares: Any, sky: Floats) -> Floats:
 def _errors(day: Floats, shapes: Floats) -> Floats:
     kept = np.isfinite(day)
     logs = np.log(day[kept] / np.maximum(shapes[:, kept], _DARK))
-    errors = logs - np.quantile(logs, _MOST, axis=1, keepdims=True)
+    errors = logs - _quantile(logs, _MOST)
     errors = np.abs(np.clip(errors, -_DEEPEST_DIP, _HIGHEST_PEAK))
     return np.asarray(np.average(errors, 1, np.sqrt(day[kept])))
+
+
+def _quantile(rows: Floats, share: float) -> Floats:
+    """Of each row, as a column. For short rows, `np.quantile` takes far longer than sorting."""
+    ordered, position = np.sort(rows), share * (rows.shape[1] - 1)
+    below, above = ordered[:, [math.floor(position)]], ordered[:, [math.ceil(position)]]
+    return np.asarray(below + position % 1 * (above - below))

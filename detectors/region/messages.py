@@ -74,8 +74,13 @@ def without_reply(values: dict[str, Any]) -> dict[str, Any]:
 
 def read_light(values: dict[str, Any], neighbours: Iterable[str]) -> dict[str, list[float]]:
     """The power and the clearness of each of these neighbours that a reply shows."""
-    pairs = {n: [_number(values, MARK + n + end) for end in (POWER, CLEARNESS)] for n in neighbours}
-    return {name: pair for name, pair in pairs.items() if min(pair) >= 0 and pair[1] <= 1}
+    shown = {}
+    for name in neighbours:
+        power = _number(values, MARK + name + POWER)
+        clearness = _number(values, MARK + name + CLEARNESS)
+        if power >= 0 and 0 <= clearness <= 1:
+            shown[name] = [power, clearness]
+    return shown
 
 
 def read_blackout(values: dict[str, Any]) -> tuple[int, bool]:
@@ -85,4 +90,4 @@ def read_blackout(values: dict[str, Any]) -> tuple[int, bool]:
 
 def _number(values: dict[str, Any], name: str) -> float:
     value = values.get(name)
-    return float(value) if isinstance(value, int | float) and 0 <= value < 1e12 else -1.0
+    return float(value) if isinstance(value, (float, int)) and 0 <= value < 1e12 else -1.0

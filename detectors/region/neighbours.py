@@ -67,7 +67,7 @@ class Neighbourhoods:
         if site not in self.region:
             return []
         first, last = self._followers.indptr[self._rows[site] : self._rows[site] + 2]
-        return [self._ids[row] for row in self._followers.indices[first:last]]
+        return [self._ids[row] for row in self._followers.indices[first:last].tolist()]
 
 
 def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

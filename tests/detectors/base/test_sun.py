@@ -42,3 +42,6 @@ def test_a_fixed_plane_catches_what_pvlib_says(tilt, azimuth):
         face.follow(sun)
         theirs = face.exposure(90 - sun.elevation, sun.azimuth)
         assert [face.beam, face.absorbed, face.diffuse] == pytest.approx(theirs, abs=1e-5)
+        incidence = pvlib.irradiance.aoi(tilt, azimuth, 90 - sun.elevation, sun.azimuth)
+        turned_back = max(np.cos(np.radians(incidence)), 0) * (1 - pvlib.iam.ashrae(incidence))
+        assert face.beam - face.absorbed == pytest.approx(turned_back, abs=1e-5)

@@ -9,7 +9,7 @@ EXTRAS = $(shell $(PYTHON) -c "import tomllib; \
 SOURCES := pyproject.toml $(wildcard setup.py) \
 	$(shell find detectors streams -type f -not -name '*.pyc')
 
-.PHONY: help demo check servers test lint accuracy bench chaos fleet soak dashboards
+.PHONY: help demo check servers test lint accuracy bench chaos fleet history soak dashboards
 
 help:
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1:\t\2/p' Makefile | expand -t 18
@@ -43,6 +43,9 @@ chaos: .venv/.dev servers ## deal 200 failures to a running fleet, and compare i
 
 fleet: .venv-wheel/.wheel servers ## watch 100,000 MPPTs in real time for 20 minutes, on real servers
 	$(WHEEL_BIN)/python -P -m benchmarks.fleet $(ARGS)
+
+history: .venv-wheel/.wheel ## time a replay of a simulated town, or of ARGS=FOLDER, against the last release
+	$(WHEEL_BIN)/python -P -m benchmarks.history $(ARGS)
 
 soak: .venv-wheel/.wheel ## run years of simulated data through the monitor
 	$(WHEEL_BIN)/python benchmarks/soak.py $(ARGS)

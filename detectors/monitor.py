@@ -119,6 +119,11 @@ class SiteMonitor:
         shares, hourly.outbox = hourly.outbox, []
         return shares
 
+    @property
+    def awaits_reply(self) -> bool:
+        """If not, a reply changes nothing, so it does not matter when it is fed."""
+        return self._pipeline.hourly.awaits_reply()
+
     def finish(self) -> None:
         """Judge the hours that still wait for the weather, as at the end of a replay."""
         self._pipeline.hourly.finish()

@@ -121,7 +121,6 @@ class Pipeline(Stateful):
         """Take a reading, a revision, or a reply of the regional stage."""
         if is_reply(values):
             self.hourly.hear(stamp, values)
-            self.hourly.judge()
         elif WAS in values:
             self.revisions.book(self.view, self.ledger.days, self.framer.end_of(stamp), values)
         elif self.hourly.estimates.channels:

@@ -107,24 +107,36 @@ class Hourly(Stateful):
         if self.neighbours:
             self.outbox.append(Halt(self.view.spec.id, since))
 
+    def awaits_reply(self) -> bool:
+        """Whether the site has halted, or has asked about an hour and had no answer yet."""
+        if not self.neighbours:
+            return False
+        unweighed = self.waiting[self.weighed :]
+        return self.view.town.halted_at > 0 or any(self._is_unanswered(h) for h in unweighed)
+
+    def _is_unanswered(self, hour: Hour) -> bool:
+        return hour.asks and self.answered_until < hour.end
+
     def hear(self, stamp: int, values: dict[str, Any]) -> None:
         """Take a reply of the regional stage. One that comes twice changes nothing."""
         town, end = self.view.town, stamp + HOUR
         if messages.STOPPED in values:
             if stamp == town.halted_at:
                 town.stopped_with, town.speaks = messages.read_blackout(values)
+                self.judge()
         elif self.answered_until < end:
             for hour in self.waiting[self.weighed :]:
                 if hour.end == end:
                     self.answered_until = end
                     hour.lights = messages.read_light(values, self.neighbours)
+                    self.judge()
 
     def judge(self) -> None:
         """Go on with the hours that need wait no longer."""
         now, estimates = self.view.now, self.estimates
         while self.weighed < len(self.waiting):
             hour = self.waiting[self.weighed]
-            asked = hour.asks and self.neighbours and self.answered_until < hour.end
+            asked = self.neighbours and self._is_unanswered(hour)
             if (asked and now - hour.end < _UNANSWERED) or estimates.is_imminent(hour, now):
                 break
             self._weigh(hour)

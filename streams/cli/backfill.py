@@ -18,6 +18,7 @@ from streams.cli.weather_options import Weather, print_credit, weather_options
     is_flag=True,
     help="Also fill a hole whose energy the monitor has estimated from counters.",
 )
+@options.jobs
 @weather_options
 def command(
     fleet_file: Path,
@@ -25,6 +26,7 @@ def command(
     data: Path,
     store: str | None,
     replace_estimates: bool,
+    jobs: int,
     weather: Weather,
 ) -> None:
     """Add older history to a data folder, also while `run` is using it.
@@ -33,7 +35,7 @@ def command(
     twice changes nothing.
     """
     from streams.cli.backfill_summary import describe
-    from streams.cli.progress import reading_files
+    from streams.cli.progress import Progress
     from streams.cli.replay_summary import print_doubts
     from streams.fleet_file import load_fleet
     from streams.runtime.backfill import backfill
@@ -44,9 +46,18 @@ def command(
     fleet = former.fleet
     audit, history = Audit(fleet), weather.history(fleet, data)
     options.collect_seldom()
-    with reading_files(fleet, files, "Backfilling") as readings:
+    with Progress() as progress:
+        readings = progress.reading(fleet, files, "Judging")
         merged = history.merged(audit.watch(former.credited(readings)))
-        outcomes = backfill(history.fleet, merged, data, store, replace_estimates=replace_estimates)
+        outcomes = backfill(
+            history.fleet,
+            merged,
+            data,
+            store,
+            replace_estimates=replace_estimates,
+            jobs=jobs,
+            progress=progress.stage("Adding the days"),
+        )
     for outcome in outcomes:
         click.echo("\n  ".join(describe(outcome)))
     print_doubts(audit.doubts())

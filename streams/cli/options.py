@@ -27,11 +27,24 @@ def _check_store(ctx: click.Context, param: click.Parameter, url: str | None) ->
     return url or None
 
 
+def _all_cores_unless(ctx: click.Context, param: click.Parameter, jobs: int | None) -> int:
+    from streams.runtime.replay.processes import usable_cores
+
+    return jobs or usable_cores()
+
+
 FOLDER: Final = click.Path(file_okay=False, path_type=Path)
 FILE: Final = click.Path(dir_okay=False, path_type=Path)
 
 fleet_file: Final = click.argument("fleet_file", metavar="FLEET", type=FILE)
 files: Final = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
+jobs: Final = click.option(
+    "--jobs",
+    metavar="N",
+    type=click.IntRange(min=1),
+    callback=_all_cores_unless,
+    help="How many processes share the sites; else one for each core. The results are the same.",
+)
 listen: Final = click.option(
     "--listen",
     type=_AddressType(),

@@ -13,15 +13,16 @@ from streams.cli.weather_options import Weather, print_credit, weather_options
 @options.files
 @click.option("--out", metavar="DIR", required=True, type=options.FOLDER, help="The data folder.")
 @click.option("--samples", is_flag=True, help="Also write each daylight interval to samples.csv.")
+@options.jobs
 @weather_options
 def command(
-    fleet_file: Path, files: tuple[Path, ...], out: Path, samples: bool, weather: Weather
+    fleet_file: Path, files: tuple[Path, ...], out: Path, samples: bool, jobs: int, weather: Weather
 ) -> None:
     """Run files through the monitor, into a data folder that `run` can continue from.
 
     What an earlier replay left in the folder is replaced. To add to a folder, see `backfill`.
     """
-    from streams.cli.progress import reading_files
+    from streams.cli.progress import Progress
     from streams.cli.replay_summary import print_doubts, print_summary
     from streams.fleet_file import load_fleet
     from streams.runtime.replay import replay
@@ -31,8 +32,10 @@ def command(
     fleet = load_fleet(fleet_file)
     audit, history = Audit(fleet), weather.history(fleet, out)
     options.collect_seldom()
-    with reading_files(fleet, files, "Replaying") as readings:
-        counts = replay(history.fleet, history.merged(audit.watch(readings)), out, samples)
+    with Progress() as progress:
+        readings = progress.reading(fleet, files, "Replaying")
+        merged = history.merged(audit.watch(readings))
+        counts = replay(history.fleet, merged, out, samples, jobs)
     with Store.open(out) as store:
         print_summary(store, fleet, +counts)
     print_doubts(audit.doubts())

@@ -16,13 +16,14 @@ from streams.logs import quiet_kafka
 @click.option("--to", metavar="URL", required=True, help="kafka://HOST:PORT or http://HOST:PORT.")
 def command(fleet_file: Path, files: tuple[Path, ...], to: str) -> None:
     """Publish files as telemetry. Over HTTP, PVWATCH_TOKEN is sent if it is set."""
-    from streams.cli.progress import reading_files
+    from streams.cli.progress import Progress
     from streams.fleet_file import load_fleet
     from streams.send import send
 
     quiet_kafka()
     fleet = load_fleet(fleet_file)
-    with reading_files(fleet, files, "Sending") as readings:
+    with Progress() as progress:
+        readings = progress.reading(fleet, files, "Sending")
         outcome = asyncio.run(send(readings, to, os.environ.get("PVWATCH_TOKEN", "").strip()))
     click.echo(f"Sent {outcome.accepted:,} messages.")
     if outcome.rejected:

@@ -5,9 +5,10 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -24,7 +25,9 @@ from streams.runtime.backfill.former import Former
 from streams.runtime.replay import judge
 from streams.store import FILE_NAME, Store, backfilled, books, journal, pruning
 from streams.store.backfilled import Cover, Entry, Part, Piece
-from streams.store.folder import BACKFILL_LOCK, BACKFILL_MARK, locked
+from streams.store.folder import BACKFILL_LOCK, BACKFILL_MARK, RUN_MARK, locked
+
+Writing = Callable[[], AbstractContextManager[None]]  # around the writing of one day
 
 
 @dataclass
@@ -48,20 +51,26 @@ def backfill(
     store_url: str | None = None,
     *,
     replace_estimates: bool = False,
+    jobs: int = 1,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> list[Outcome]:
     """Add what the store lacks. Nothing is written before all the readings have been judged.
 
     With `replace_estimates`, measured days take the place of those that counters have filled.
+    `progress` is told the share of the sites that have been added.
     """
     _check(fleet, folder, store_url)
     with ExitStack() as held:
         held.enter_context(locked(folder, BACKFILL_LOCK))
         files = held.enter_context(_scratch_store(folder / ".backfill"))
-        counts = judge(fleet, readings, files)
+        counts = judge(fleet, readings, files, jobs=jobs)
         store = held.enter_context(Store.open(store_url or folder, create=True))
-        mark = (lambda: None) if store_url else (folder / BACKFILL_MARK).touch
-        sites = (site for site in fleet.sites if site.id in counts)
-        return [_add_site(site, files, store, mark, replace_estimates) for site in sites]
+        writing: Writing = nullcontext if store_url else partial(_writing_to, folder)
+        outcomes: list[Outcome] = []
+        for site in (site for site in fleet.sites if site.id in counts):
+            progress(len(outcomes) / len(counts))
+            outcomes.append(_add_site(site, files, store, writing, replace_estimates))
+        return outcomes
 
 
 def look_back(fleet: Fleet, folder: Path, store_url: str | None = None) -> Former:
@@ -98,7 +107,7 @@ def _scratch_store(place: Path) -> Iterator[Store]:
 
 
 def _add_site(
-    site: Site, files: Store, store: Store, mark: Callable[[], None], replace_estimates: bool
+    site: Site, files: Store, store: Store, writing: Writing, replace_estimates: bool
 ) -> Outcome:
     outcome = Outcome(site.id)
     offered, stored = backfilled.ledger(files, site), backfilled.ledger(store, site)
@@ -118,8 +127,7 @@ def _add_site(
             output = backfilled.read_day(files, site, day) if day in offered else Output()
             output.entries = entries[day]
             cover = Cover() if empty else parts.cover_of(output.records, bisect_left(filled, day))
-            mark()
-            with _giving_way():
+            with writing():
                 written = _put_day(store, site, day, Part(cover, cut[day], output), stored.get(day))
             fate = fate or written
         outcome.fates[day] = fate
@@ -168,11 +176,16 @@ def _put_day(store: Store, site: Site, day: date, offered: Part, seen: Entry | N
 
 
 @contextmanager
-def _giving_way() -> Iterator[None]:
-    """Pause for as long as the block took. SQLite keeps no queue of those who wait to write."""
+def _writing_to(folder: Path) -> Iterator[None]:
+    """Mark the folder. If `run` uses it, pause for as long as the block took.
+
+    SQLite keeps no queue of those who wait to write, so the monitor might never get its turn.
+    """
+    (folder / BACKFILL_MARK).touch()
     began = time.monotonic()
     yield
-    time.sleep(time.monotonic() - began)
+    if (folder / RUN_MARK).exists():
+        time.sleep(time.monotonic() - began)
 
 
 def _renew_incidents(site: Site, store: Store, outcome: Outcome) -> None:

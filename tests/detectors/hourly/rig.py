@@ -5,10 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
-from detectors import Books, SiteMonitor
-from streams.runtime.engine import Engine
-from streams.runtime.replayed_region import ReplayedRegion
-from streams.runtime.watch import Watch
+from detectors import Books
+from streams.reading import Reading
+from streams.runtime.replay.batches import batches
+from streams.runtime.replay.group import Group
+from streams.runtime.replay.team import Leader
 
 MAY = datetime(2026, 5, 1, tzinfo=UTC)
 FEBRUARY = datetime(2026, 2, 1, tzinfo=UTC)
@@ -27,20 +28,14 @@ class Results:
     """The latest state of all that the monitors gave out. `each` is called after every reading."""
 
     def __init__(self, town, fleet=None, readings=None, each=None):
-        fleet = fleet or town.fleet
-        self.engine = Engine()
-        self.region = ReplayedRegion(fleet, self.engine)
-        for site in fleet.sites:
-            monitor = SiteMonitor(site)
-            monitor.meet(self.region.neighbourhoods.of(site.id))
-            self.engine.add(Watch(monitor))
-        for reading in readings or town:
-            self.region.feed(reading)
-            if each:
-                each(self, reading)
-        self.region.finish()
+        self.group = Group(fleet or town.fleet)
+        leader, self.updates = Leader(self.group), []
+        for batch in batches(readings or town, size=1 if each else None):
+            self.updates += leader.judge(batch).updates
+            for _, *reading in batch.arrivals if each else ():
+                each(self, Reading(*reading))
         self.by_id, self.hours, books = {}, [], defaultdict(Books)
-        for update in self.engine.save(list(self.engine.monitors)):
+        for update in self.updates:
             self.by_id |= {incident.id: incident for incident in update.output.incidents}
             books[update.site].add(update.output)
             self.hours += update.output.hours
@@ -60,8 +55,17 @@ class Results:
     def lost(self, site, cause, unit=""):
         return sum(row.lost_wh.get(cause, 0) for row in self.rows(site, unit))
 
+    def monitor(self, site):
+        return self.group.watches[site].monitor
+
+    def redefine(self, site):
+        """Go on with an edited site, from a checkpoint."""
+        watch = self.group.watches[site.id]
+        self.updates.append(watch.drain())
+        watch.redefine(site)
+
     def status(self, site):
-        return self.engine.monitors[site].status()
+        return self.monitor(site).status()
 
 
 def lost_in(town):

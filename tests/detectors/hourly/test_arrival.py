@@ -45,7 +45,7 @@ def test_weather_that_is_two_days_late_gives_the_same_books(prompt):
 def test_a_restart_at_any_time_changes_nothing():
     def restart(results, reading):
         if reading.time % (7 * 3600) == 0:
-            results.engine.redefine(results.engine.monitors[reading.site].site)
+            results.redefine(results.monitor(reading.site).site)
 
     steady, restarted = (Results(town(weather_delay=86400), each=e) for e in (None, restart))
     assert restarted.incidents == steady.incidents
@@ -58,7 +58,7 @@ def test_state_does_not_grow_with_time():
 
     def measure(results, reading):
         if reading.time in (day(20).timestamp(), day(80).timestamp()):
-            sizes[reading.time] = len(results.engine.monitors["roof-1"].checkpoint())
+            sizes[reading.time] = len(results.monitor("roof-1").checkpoint())
 
     Results(Town(MAY, day(80), roofs=3), each=measure)
     early, later = sizes.values()
@@ -67,7 +67,7 @@ def test_state_does_not_grow_with_time():
 
 def test_a_site_that_loses_its_neighbours_ends_what_they_had_shown():
     results = Results(Town(MAY, day(20), FAULTS[:1], roofs=3))
-    monitor = results.engine.monitors["roof-1"]
+    monitor = results.monitor("roof-1")
     (loss,) = monitor.open_incidents()
     monitor = SiteMonitor.restore(monitor.site, monitor.checkpoint())
     monitor.meet({})
@@ -83,7 +83,7 @@ def test_a_site_whose_weather_is_turned_off_ends_what_that_had_shown():
         roofs=1,
         weather_service=True,
     )
-    monitor = Results(lone, alone(lone)).engine.monitors["roof-1"]
+    monitor = Results(lone, alone(lone)).monitor("roof-1")
     assert len(monitor.open_incidents()) == 1
     edited = SiteMonitor.restore(replace(monitor.site, sensors=()), monitor.checkpoint())
     assert edited.open_incidents() == []
@@ -95,7 +95,7 @@ def test_a_dismissed_stop_stays_quiet_when_it_returns():
     given = []
 
     def dismiss(results, reading):
-        monitor = results.engine.monitors["roof-1"]
+        monitor = results.monitor("roof-1")
         for incident in [] if given else monitor.open_incidents():
             if incident.alerted_at and reading.time >= day(4, 11).timestamp():
                 given.append(Action(id=1, action="dismiss", by="ann", at=day(4)))
@@ -111,7 +111,7 @@ def test_a_dismissed_stop_stays_quiet_when_it_returns():
 
 def test_a_site_that_a_wrong_clock_carried_ahead_is_judged_again():
     def step(results, reading):
-        monitor = results.engine.monitors[reading.site]
+        monitor = results.monitor(reading.site)
         if reading.time == day(12, 3).timestamp():
             monitor.advance(day(14, 12).timestamp())
             monitor.take_shares()

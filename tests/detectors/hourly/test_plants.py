@@ -91,7 +91,7 @@ def test_an_array_that_the_fleet_file_halves_is_no_loss(stated):
 
     def edit(results, reading):
         if stated and reading.time == day(16).timestamp():
-            results.engine.redefine(smaller)
+            results.redefine(smaller)
 
     results = Results(town, each=edit)
     assert told(results) == ([] if stated else [("roof-1", "underperformance")])

@@ -1,28 +1,23 @@
-"""Readings from files through the monitors, into a data folder."""
+"""A replay from its first reading to its data folder."""
 
 import contextlib
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Final
 
-from detectors import SiteMonitor
 from detectors.fleet import Fleet
 from detectors.results import Sample
 from streams.errors import InputError
 from streams.reading import Reading
-from streams.runtime.engine import Engine
-from streams.runtime.replayed_region import ReplayedRegion
-from streams.runtime.watch import Watch
-from streams.store import FILE_NAME, Store, Update, export
+from streams.runtime.replay.batches import batches
+from streams.runtime.replay.team import judged
+from streams.store import FILE_NAME, Store, export
 from streams.store.folder import BACKFILL_LOCK, BACKFILL_MARK, RUN_MARK, locked
-
-_WRITE_EVERY: Final = 200_000  # values
 
 
 def replay(
-    fleet: Fleet, readings: Iterable[Reading], folder: Path, samples: bool = False
+    fleet: Fleet, readings: Iterable[Reading], folder: Path, samples: bool = False, jobs: int = 1
 ) -> Counter[str]:
     """Make `folder` the result of these readings alone, and return how many each site had.
 
@@ -42,7 +37,7 @@ def replay(
             with contextlib.ExitStack() as files:
                 store = files.enter_context(Store.open(draft, create=True))
                 sink = files.enter_context(export.samples_file(draft)) if samples else None
-                counts = judge(fleet, readings, store, sink)
+                counts = judge(fleet, readings, store, sink, jobs)
                 export.export(store, draft)
             for name in f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", export.SAMPLES:
                 (folder / name).unlink(missing_ok=True)
@@ -58,33 +53,20 @@ def judge(
     readings: Iterable[Reading],
     store: Store,
     sink: Callable[[Iterable[Sample]], None] | None = None,
+    jobs: int = 1,
 ) -> Counter[str]:
-    """Write what new monitors make of the readings to a store, and count each site's readings."""
+    """Write what new monitors make of the readings to a store, and count each site's readings.
 
-    def write(updates: list[Update]) -> None:
-        store.write(updates)
-        if sink is not None:
-            sink(sample for update in updates for sample in update.output.samples)
-
+    Up to `jobs` processes judge them.
+    """
     store.put_sites(fleet.sites)
-    sites = {site.id: site for site in fleet.sites}
-    engine, values = Engine(), 0
-    region = ReplayedRegion(fleet, engine)
     counts: Counter[str] = Counter()
-    for reading in readings:
-        if reading.site not in counts:
-            monitor = SiteMonitor(sites[reading.site], samples=sink is not None)
-            monitor.meet(region.neighbourhoods.of(reading.site))
-            engine.add(Watch(monitor))
-        counts[reading.site] += region.feed(reading)
-        values += len(reading.values) + 20
-        if values >= _WRITE_EVERY:
-            write(engine.take_drained())
-            values = 0
+    with contextlib.closing(judged(fleet, batches(readings), jobs, sink is not None)) as results:
+        for updates, more in results:
+            counts.update(more)
+            store.write(updates)
+            if sink is not None:
+                sink(sample for update in updates for sample in update.output.samples)
     if not counts:
         raise InputError("the files hold no readings of this fleet")
-    names = list(counts)
-    region.finish()
-    for first in range(0, len(names), 100):
-        write(engine.save(names[first : first + 100]))
-    return counts
+    return Counter({site.id: counts[site.id] for site in fleet.sites if site.id in counts})

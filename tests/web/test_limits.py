@@ -20,6 +20,7 @@ from yarl import URL
 
 from detectors import SiteMonitor
 from detectors.fleet import Maintenance
+from detectors.fleet.timeline import Correction
 from detectors.results import Day, JudgedHour, Output
 from streams.fleet_file import load_fleet
 from streams.runtime.editor import Author
@@ -27,7 +28,7 @@ from streams.runtime.embedded import Embedded
 from streams.runtime.reloading import Reloader
 from streams.simulator.files import write_fleet
 from streams.sinks.metrics import Metrics
-from streams.store import Store, Update, actions, schema, tellings
+from streams.store import Store, Update, actions, schema, tellings, versions
 from streams.store.limited import Limit, LimitedStore
 from streams.web.access import Access
 from streams.web.app import application
@@ -265,8 +266,16 @@ async def test_a_site_that_changes_hands_goes_with_its_owner(firms):
     shared = firms[1]
     shared.store.put_sites([replace(BERG, owner="OTHER"), replace(OTHER, owner="berg")])
     assert (await shared.ask("owner", "GET", "/sites/roof"))[0] == 404
-    code, page = await shared.ask("boss", "GET", "/sites/mill?date=2025")
-    assert (code, "owner:" in page) == (200, False)
+    assert (await shared.ask("owner", "GET", "/sites/mill"))[0] == 200
+
+
+async def test_an_owner_does_not_see_who_has_corrected_a_site(firms):
+    shared, day = firms[1], MIDNIGHT.date()
+    said = {"by": "CREW Kim", "reason": "CREW mistake", "at": at(12), "first": day, "last": day}
+    versions.correct(shared.store, [Correction(site="roof", key="price_per_kwh", value=1, **said)])
+    for name, is_shown in ("fitter", True), ("owner", False):
+        _, page = await shared.ask(name, "GET", "/sites/roof?date=2025")
+        assert ("CREW mistake" in page) == is_shown
 
 
 @pytest.mark.parametrize("database", ["sqlite", "postgres"])

@@ -23,15 +23,7 @@ if TYPE_CHECKING:
     type=click.DateTime(["%Y-%m-%d"]),
     help="The period's last date. Without it, the period ends with the latest data.",
 )
-@click.option(
-    "--routes",
-    "routes_file",
-    metavar="FILE",
-    type=options.FILE,
-    envvar="PVWATCH_ROUTES",
-    show_envvar=True,
-    help="The file in which --route is.",
-)
+@options.routes_file
 @click.option("--route", "name", metavar="NAME", help="Print the digest that this route gets.")
 @options.store
 def command(

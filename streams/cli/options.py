@@ -74,3 +74,14 @@ def collect_seldom() -> None:
     usual = gc.get_threshold()
     click.get_current_context().call_on_close(lambda: gc.set_threshold(*usual))
     gc.set_threshold(200_000, *usual[1:])
+
+
+routes_file = click.option(
+    "--routes",
+    "routes_file",
+    metavar="FILE",
+    type=FILE,
+    envvar="PVWATCH_ROUTES",
+    show_envvar=True,
+    help="Which crew, customer and person is told of which sites.",
+)

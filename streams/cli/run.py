@@ -63,15 +63,7 @@ logger = logging.getLogger(__name__)
     show_envvar=True,
     help="Send alerts by e-mail, chat or webhook, to an Apprise URL. May be repeated.",
 )
-@click.option(
-    "--routes",
-    "routes_file",
-    metavar="FILE",
-    type=options.FILE,
-    envvar="PVWATCH_ROUTES",
-    show_envvar=True,
-    help="Send each crew, customer and person only what this file gives them.",
-)
+@options.routes_file
 @click.option(
     "--heartbeat",
     metavar="URL",

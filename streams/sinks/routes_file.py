@@ -148,7 +148,9 @@ def _check(urls: Mapping[str, str], file: _File) -> None:
     for index, written in enumerate(file.routes):
         place = "routes", index
         if not _NAME.fullmatch(written.name) or _RESERVED.fullmatch(written.name):
-            raise Mistake((*place, "name"), "give it a short, plain name such as north or Kim")
+            raise Mistake(
+                (*place, "name"), "give it a short name of letters and digits, such as north"
+            )
         if written.name in seen:
             raise Mistake((*place, "name"), f"two routes are named {written.name!r}")
         seen.add(written.name)

@@ -13,6 +13,7 @@ from streams.sinks.routes_file import load_routes
 from streams.sinks.troubles import Troubles
 from streams.store import Update, tellings
 from streams.store.actions import Request, act
+from tests.runtime.rig import cli
 from tests.sinks.scene import PAGE, SITE, Monitor, Worker, ended, outage
 from tests.sinks.test_answers import after
 from tests.web.results import ROOF, TOKYO, at, fill, incident
@@ -251,7 +252,9 @@ async def test_each_route_hears_of_a_power_cut_once_and_by_a_site_of_its_own(fir
     assert (await firm.find(worker, *map(ended, stops))).keys() == told.keys()
 
 
-async def test_a_routes_digest_has_only_its_own_sites_also_in_its_totals(firm, store, webhook):
+async def test_a_routes_digest_has_only_its_own_sites_also_in_its_totals(
+    firm, store, webhook, tmp_path
+):
     fill(store)
     store.put_sites([replace(ROOF, labels={"team": "north"}), SITES[1]])
     theirs = incident("theirs", site="kiel", severity="warning")
@@ -271,3 +274,5 @@ async def test_a_routes_digest_has_only_its_own_sites_also_in_its_totals(firm, s
     assert [route for route in text if "Produced" in text[route]] == ["north", "on-call"]
     assert [route for route in text if "never pay" in text[route]] == ["south"]
     assert "Assigned to Kim by Åsa." in text["acme"]
+    printed = cli("digest", tmp_path / "data", "--routes", firm.path, "--route", "acme")
+    assert ("kiel" in printed, "roof" in printed) == (True, False)

@@ -67,15 +67,6 @@ smtp: Final = click.option(
     show_envvar=True,
     help="The mail server for the owners' reports, as smtps://USER:PASSWORD@HOST.",
 )
-
-
-def collect_seldom() -> None:
-    """Until the command ends. The garbage collector takes up to a sixth of a long batch's time."""
-    usual = gc.get_threshold()
-    click.get_current_context().call_on_close(lambda: gc.set_threshold(*usual))
-    gc.set_threshold(200_000, *usual[1:])
-
-
 routes_file = click.option(
     "--routes",
     "routes_file",
@@ -85,3 +76,10 @@ routes_file = click.option(
     show_envvar=True,
     help="Which crew, customer and person is told of which sites.",
 )
+
+
+def collect_seldom() -> None:
+    """Until the command ends. The garbage collector takes up to a sixth of a long batch's time."""
+    usual = gc.get_threshold()
+    click.get_current_context().call_on_close(lambda: gc.set_threshold(*usual))
+    gc.set_threshold(200_000, *usual[1:])

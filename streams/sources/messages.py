@@ -50,6 +50,7 @@ class Decoder:
 
     def __init__(self, fleet: Fleet) -> None:
         self._zones = {site.id: ZoneInfo(site.timezone) for site in fleet.sites}
+        self.sites = self._zones.keys()
         self._telegraf = telegraf.Index(fleet)
 
     def decode(

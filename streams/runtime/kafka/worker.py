@@ -116,7 +116,7 @@ class Worker(Runner):
     async def _judge(self, fetch: Fetch) -> None:
         # A site that has just been added on another worker may send before this one knows it.
         keys = {record.key.decode(errors="replace") for record in fetch.records if record.key}
-        while not keys <= self.engine.watches.keys() and self._group.owns(fetch):
+        while not keys <= self.decoder.sites and self._group.owns(fetch):
             if not await asyncio.to_thread(self.expects_change):
                 break
             await asyncio.sleep(_PROBE_S)

@@ -143,8 +143,9 @@ class Reads(Database):
         sites, overview, incidents = schema.sites, schema.overview, schema.incidents
         names = ("rating_w", "power_w", "expected_w", "energy_today_wh", "lost_today_wh")
         # A site with nothing to show its light counts as giving what it should.
-        expected = sa.func.coalesce(overview.c.expected_w, overview.c.power_w)
-        columns = (expected if name == "expected_w" else overview.c[name] for name in names)
+        otherwise: dict[str, sa.ColumnElement[Any]] = {"expected_w": overview.c.power_w}
+        otherwise["rating_w"] = as_json(sites.c.definition)["pdc0"].as_float()  # before any reading
+        columns = (sa.func.coalesce(overview.c[name], otherwise.get(name, 0.0)) for name in names)
         ((count, *sums),) = self._rows(
             sa.select(sa.func.count(), *map(sa.func.sum, columns))
             .select_from(sites.outerjoin(overview, overview.c.site == sites.c.site))

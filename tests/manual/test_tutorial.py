@@ -1,5 +1,6 @@
 """The tutorial's commands, taken from its page, lead to an alert."""
 
+import asyncio
 import os
 import re
 import signal
@@ -10,14 +11,34 @@ from pathlib import Path
 import apprise
 import pytest
 
-from tests.servers import ROOT, free_port, get, wait_for
+from detectors.kinds import name_of
+from tests.onboarding.rig import Office, browser
+from tests.servers import ROOT, free_port, wait_for
 
 PAGE = (ROOT / "docs/tutorial.md").read_text("utf-8")
 PHONE = "ntfy://YOUR-TOPIC"
+LOGIN = {"username": "kim", "password": "long enough"}
 
 
 def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+async def add_the_plant(url, code, export):
+    """Steps 3 and 4. Returns what the page has said of the export."""
+    async with browser(url) as session:
+        kim = Office(session, None, None)
+        await kim.post("/welcome", code=code, again=LOGIN["password"], **LOGIN)
+        files = {export.name: export.read_bytes()}
+        review = await kim.upload("/add", files, name="My roof", position="48.1, 11.6")
+        assert "The history is loaded" in (await kim.post(review.path, do="confirm")).text
+        return review.text
+
+
+async def incidents(url):
+    async with browser(url) as session:
+        await session.post("/login", data=LOGIN)
+        return await (await session.get("/api/v1/incidents")).json()
 
 
 def test_the_phones_address_is_a_topic_of_the_public_service():
@@ -33,7 +54,7 @@ def test_the_tutorial_leads_to_an_alert(tmp_path, webhook):
     commands = "".join(steps).replace(PHONE, stand_in)
     assert re.findall(r"\w+://[^\s\"]+", commands) == [stand_in]
     address = f"127.0.0.1:{free_port()}"
-    commands = re.sub(r"(?m)^pvwatch run .*", rf"\g<0> --listen {address}", commands)
+    commands = re.sub(r"(?m)^pvwatch (run |start).*", rf"\g<0> --listen {address}", commands)
     # Like a terminal's shell, this one goes on to the next command after Ctrl+C.
     script = f"set -e; trap 'set +e' INT\n{commands}"
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PVWATCH_")}
@@ -56,10 +77,15 @@ def test_the_tutorial_leads_to_an_alert(tmp_path, webhook):
             start_new_session=True,
         )
     try:
+        until(lambda: "/welcome?code=" in screen.read_text(), "the link")
+        code = re.search(r"code=(\S+)", screen.read_text())[1]
+        export = tmp_path / "my-plant/export/telemetry.csv"
+        understood = asyncio.run(add_the_plant(f"http://{address}", code, export))
+        os.killpg(shell.pid, signal.SIGINT)
         until(lambda: len(webhook.bodies) == 2, "the greeting and the alert")
         os.killpg(shell.pid, signal.SIGINT)
-        until(lambda: screen.read_text().count("ready; sites watched") == 2, "the second monitor")
-        assert "sample-roof" in get(f"http://{address}/")
+        until(lambda: screen.read_text().count("ready; sites watched") == 3, "the second start")
+        found = asyncio.run(incidents(f"http://{address}"))
     finally:
         if shell.poll() is None:
             os.killpg(shell.pid, signal.SIGKILL)
@@ -70,8 +96,7 @@ def test_the_tutorial_leads_to_an_alert(tmp_path, webhook):
     assert greeting["message"] == "Hello from pvwatch"
     assert alert["topic"] == "roof"
     assert alert["title"].startswith(title.strip())
-    printed = screen.read_text()
-    assert [line for line in summary.splitlines() if line not in printed] == []
-    promised = re.findall(r"^\| `(\S+)` \| `(\w+)` \|", PAGE, re.MULTILINE)
-    replayed = printed.partition("readings of sample-roof")[2].partition("Wrote")[0]
-    assert re.findall(r"(inv\S+) +(\w+) +(?:critical|warning|info)", replayed) == promised
+    assert [line for line in summary.splitlines() if line not in understood] == []
+    promised = re.findall(r"^\| `(\S+)` \| ([\w ]+) \|", PAGE, re.MULTILINE)
+    alerts = [(each["unit"], name_of(each["kind"])) for each in found if each["alerted_at"]]
+    assert sorted(alerts) == sorted(promised)

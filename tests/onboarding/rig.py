@@ -59,6 +59,11 @@ class Office:
         return await self.get(page.path) if 'http-equiv="refresh"' in page.html else page
 
 
+def browser(url):
+    jar = aiohttp.CookieJar(unsafe=True)  # or it takes no cookie from a bare address
+    return aiohttp.ClientSession(url, cookie_jar=jar, headers={"Accept": "text/html"})
+
+
 async def _in_a_thread(work):
     """A process would take seconds to start."""
     result = await asyncio.to_thread(pickle.loads(pickle.dumps(work)))
@@ -69,7 +74,7 @@ async def _in_a_thread(work):
 async def office(folder, **access):
     fleet_file = folder / "fleet.yaml"
     runner = Embedded(FleetFile(fleet_file).fleet, folder / "data")
-    listen, jar = Address("127.0.0.1", 0), aiohttp.CookieJar(unsafe=True)
+    listen = Address("127.0.0.1", 0)
     with (
         mock.patch("streams.web.onboarding.exports.apart", _in_a_thread),
         mock.patch("streams.runtime.loading.apart", _in_a_thread),
@@ -77,9 +82,7 @@ async def office(folder, **access):
     ):
         async with (
             serving(runner, listen, fleet_file=fleet_file, access=Access(**access)) as service,
-            aiohttp.ClientSession(
-                service.url, cookie_jar=jar, headers={"Accept": "text/html"}
-            ) as s,
+            browser(service.url) as session,
         ):
             await runner.ready.wait()
-            yield Office(s, runner, fleet_file)
+            yield Office(session, runner, fleet_file)

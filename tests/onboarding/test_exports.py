@@ -98,6 +98,13 @@ async def test_an_imported_site_takes_later_and_earlier_exports_under_any_name(t
         assert 'value="confirm"' not in other.html
 
 
+async def test_a_sites_size_settles_the_unit(tmp_path):
+    files = {"export.csv": export("2025-06-01", 1, "Time,PV power", peak=800)}
+    async with office(tmp_path) as o:
+        assert "it produced 4.1 kWh" in (await o.upload("/add", files, **BARN, size="1")).text
+        assert "it produced 4,071." in (await o.upload("/add", files, **BARN, size="990")).text
+
+
 @pytest.mark.parametrize(
     ("content", "said", "answer"),
     [

@@ -22,7 +22,7 @@ async def test_a_table_is_shown_before_it_applies_and_can_be_imported_again(tmp_
 
         fleet = await o.post(preview.path, by="Kim")
         assert fleet.path == "/"
-        assert "Town school" in fleet.text
+        assert "2 sites · 130 kWp" in fleet.text.replace("\xa0", " ")
         assert {id: (s.pdc0, s.timezone) for id, s in o.sites.items()} == {
             "barn": (9840, "Europe/Berlin"),
             "school": (120_000, "Europe/Madrid"),

@@ -21,7 +21,7 @@ from streams.web.api.totals import Totals
 from streams.web.pages import kept
 from streams.web.pages.kept import Kept
 from streams.web.scope import Scope
-from tests.web.results import ROOF
+from tests.web.results import ROOF, fill
 from tests.web.test_pages import html, text
 
 BARN = replace(
@@ -180,3 +180,16 @@ def test_a_slow_answer_is_worked_out_once_and_shown_while_the_next_is(monkeypatc
     assert answers.get("other", work, 30).value == 2
     assert answers.get("sums", work, 0).value == 1
     answers.close()
+
+
+def test_a_day_that_has_hardly_begun_does_not_empty_a_page(store, serve):
+    fill(store)
+    url = serve(store)
+
+    def begin(day):
+        store.write([Update("roof", Output(days=[Day(site="roof", unit="", date=day)]))])
+
+    begin(date(2025, 6, 11))
+    assert "AC power kW · 10 Jun 2025" in text(f"{url}/sites/roof/units/inv1")
+    begin(date(2025, 7, 1))
+    assert "June 2025" in html(f"{url}/portfolio").partition("</title>")[0]

@@ -1,5 +1,6 @@
 """Drafts a fleet file: the files are read as a site that has everything, which is then pruned."""
 
+import dataclasses
 import glob
 import math
 from collections import Counter
@@ -75,7 +76,9 @@ def draft_fleet(
         "decimal": answers.decimal,
         "timezone": answers.clock,
     }
-    known, guesses = _open(paths, replace(base, files=(convert(given, Files),)), answers, warn)
+    # A rating that the fleet has already settles the units just as well.
+    rated = dataclasses.replace(answers, rating=answers.rating or (base.pdc0 and base.pdc0 / 1000))
+    known, guesses = _open(paths, replace(base, files=(convert(given, Files),)), rated, warn)
     mapped = [
         Table(mapped_layout(table.header, files), files)
         for guess in guesses

@@ -59,7 +59,7 @@ def account(draft: Draft) -> Iterator[str]:
     for each in draft.sites:
         yield f"Site {each.site.id}: {contents(each.site)}."
         if each.sample_day:
-            yield sample(each.sample_day, rating_of(each), each.site, "--rating gives kWh/kWp")
+            yield _sample(each.sample_day, rating_of(each), each.site)
             yield "Hold that against your portal."
 
 
@@ -88,17 +88,16 @@ def rating_of(draft: DraftSite) -> float | None:
     return draft.rating_w or (sum(ratings) if all(ratings) else None)
 
 
-def sample(day: Yield, rating_w: float | None, site: Site, unrated: str) -> str:
-    """One day's energy. `unrated` says how to get the specific yield if there is no rating."""
+def _sample(day: Yield, rating_w: float | None, site: Site) -> str:
     if rating_w:
         specific = f", {day.energy_wh / rating_w:.2f} kWh/kWp"
     elif day.peak_w and not site.daily_totals:
         specific = (
             f", {day.energy_wh / day.peak_w:.1f} kWh for each kW of the highest power seen "
-            f"({day.peak_w / 1000:,.1f} kW; {unrated})"
+            f"({day.peak_w / 1000:,.1f} kW; --rating gives kWh/kWp)"
         )
     else:
-        specific = f" ({unrated})"
+        specific = " (--rating gives kWh/kWp)"
     return f"On {day.day} it produced {day.energy_wh / 1000:,.1f} kWh{specific}."
 
 

@@ -135,11 +135,9 @@ def _shown(export: Export) -> Context:
     asked = answers.to_ask(found.questions, export.answers)
     told = [each for each in found.questions if not each.choices or each.is_open(export.answers)]
     remarks = [each.text for each in told if each.answer not in asked and not each.blocks]
-    day, unrated = found.sample_day, "the plant’s size would give kWh/kWp"
     return shown | {
         "asked": asked,
         "sums": [each.text for each in found.questions if each.blocks and not each.answer],
         "doubts": [*dict.fromkeys(map(words, [*export.doubts, *found.doubts, *remarks]))],
         "contents": account.contents(found.site),
-        "sample": day and account.sample(day, found.rating_w, found.site, unrated),
     }

@@ -68,6 +68,11 @@ class Calendar:
         """The last stored day of what is shown."""
         return min(self.shown.last, self.last)
 
+    @property
+    def latest_month(self) -> Period:
+        """On its first day a month has hardly anything, and most sites may not have begun it."""
+        return Period.around(max(self.last - _DAY, self.first), "month")
+
     def of_length(self, length: Length) -> Period:
         """The day, month or year with which the period ends."""
         day = self.asked.last if self.asked else self.last

@@ -8,6 +8,7 @@ from detectors.results import Kind, Severity
 from streams.sources.weather.sensor import MARK
 from streams.store import uptime, work
 from streams.store.places import places
+from streams.store.totals import latest_frame
 from streams.store.work import Job, State
 from streams.web.pages import sheets
 from streams.web.pages.views.fleet_map import fleet_map
@@ -87,6 +88,7 @@ def fleet(visit: Visit) -> Context | Download:
         "unwatched": _unwatched(visit),
         "sites": sites,
         "behind": any(is_behind(row.time, sites[row.site], visit.now) for row in rows.items),
+        "unheard": visit.may_edit_fleet and not latest_frame(store),
         "simulated": store.any_simulated(),
         "open_meteo": store.any_known_as(MARK),
     }

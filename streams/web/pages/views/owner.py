@@ -21,7 +21,7 @@ _LEAST_WH: Final = 500  # a smaller loss is not worth a line of its own
 def owner(visit: Visit) -> Context:
     store, sites = visit.store, {site.id: site for site in visit.scope.sites()}
     calendar = visit.calendar(dates(store))
-    calendar.asked = calendar.asked or Period.around(calendar.last, "month")
+    calendar.asked = calendar.asked or calendar.latest_month
     period, chosen = calendar.shown, list(sites.values())
     sums, _ = sums_of(visit, chosen, period)
     faults = defaultdict[str, list[Incident]](list)

@@ -35,7 +35,7 @@ class Sums(NamedTuple):
 def portfolio(visit: Visit) -> Context | Download:
     everyone, by = visit.scope.sites(), visit.given("by")
     calendar = visit.calendar(dates(visit.store))
-    calendar.asked = calendar.asked or Period.around(calendar.last, "month")
+    calendar.asked = calendar.asked or calendar.latest_month
     period, sites = calendar.shown, _chosen(visit, everyone)
     download = visit.choice("download", ("totals", "steps"))
     sums, summed_at = sums_of(visit, sites, period)

@@ -32,6 +32,8 @@ def unit(visit: Visit) -> Context | Download:
     status, calendar = visit.status(site), visit.calendar(store.dates(site.id))
     period, day, peers = calendar.shown, calendar.until, peers_of(status, [name])
     series = read_series(store, site, [name], day, day, peers)
+    if not (calendar.asked or len(series.time)):  # as before dawn
+        series = read_series(store, site, [name], day - timedelta(1), day - timedelta(1), peers)
     steps = steps_of(visit, [site], period, name)
     match visit.choice("download", ("days", "incidents", "power", "steps")):
         case "days":

@@ -23,11 +23,12 @@ class LooseThermometer(Detector):
 
     def observe(self, view: View, findings: Findings) -> None:
         for sensor in view.sensors:
-            plane, light = sensor.poa.plane, sensor.poa.reading.light
+            # Output bears the sensor out, also where no unit lies in its plane.
+            light, seen = sensor.poa.reading.light, sensor.poa.comparison.seen
             rise = sensor.reading.temp_module - view.weather.temp_air
-            if plane is None or not (known(rise) and plane.seen > _STRONG_SUN < light):
+            if not (known(rise) and seen > _STRONG_SUN < light):
                 continue
-            if rise < self.least_rise * heating(min(light, plane.seen), view.weather.wind_speed):
+            if rise < self.least_rise * heating(min(light, seen), view.weather.wind_speed):
                 findings.show(sensor, "bad_sensor", self.on_delay).cause = "detached"
             else:
                 findings.refute(sensor, self.off_delay, FAST_FADING)

@@ -9,7 +9,7 @@ import math
 from datetime import date
 from typing import Final
 
-from detectors.base.durations import DAY
+from detectors.base.durations import DAY, MINUTE
 from detectors.base.numbers import clamp, otherwise
 from detectors.base.records import (
     ABSENT,
@@ -34,6 +34,7 @@ from detectors.kinds import UNPRICED
 _LEAST: Final = 0.02  # sun hours: ten minutes at an eighth of full output
 _LEAST_GRADUAL: Final = 0.2  # for a partial loss that came without a step
 _PATIENCE: Final = 1.3  # a third of a day, for what has often passed by itself at this site
+_RESTART: Final = 15 * MINUTE  # and the time for one more try, if it came with a step to zero
 _HABIT_SHARE: Final = 0.02  # of its units' energy; less repays no saw and no electrician
 _HABIT_LEAST: Final = 0.3  # sun hours, before that share means anything
 _COSTLY_GUESS: Final = 20.0  # sun hours: five days' yield, put down to a cause that nothing shows
@@ -70,7 +71,9 @@ class Gate:
         due: list[Case] = []
         for case in list(self.casebook.cases):
             for episode in list(case.episodes):
-                if episode.finding.present and episode.finding.evidence_at == self.view.now:
+                finding = episode.finding
+                # A counter can prove a stop in the very frame that shows its inverter running.
+                if finding.evidence_at == self.view.now and (finding.present or finding.health):
                     self._weigh(case, episode, daily_sun_hours, due)
         for case in due:
             if not case.standing:
@@ -169,6 +172,8 @@ class Gate:
 
     def _is_worth_it(self, case: Case, episode: Episode) -> bool:
         cost, spec = episode.cost, self.view.spec
+        if episode.rule.kind == "data_gap":
+            return not self._may_pass(episode)
         if episode.rule.kind in UNPRICED or episode.rule.unsafe:
             return True
         if episode.finding.waits and case.sun_hours < _COSTLY_RETURNS:
@@ -182,7 +187,7 @@ class Gate:
         if episode.rule.habit:
             return cost.sun_hours >= max(_HABIT_LEAST, _HABIT_SHARE * cost.exposed)
         if self._may_pass(episode):
-            return cost.sun_hours >= _PATIENCE
+            return False
         if not episode.rule.effect & ABSENT:
             return cost.sun_hours >= (_LEAST_GRADUAL if episode.rule.gradual else _LEAST)
         # Behind a limit a dead input costs nothing yet, and is no less dead.
@@ -190,9 +195,17 @@ class Gate:
         return (cost.exposed if hidden else cost.sun_hours) >= _LEAST
 
     def _may_pass(self, episode: Episode) -> bool:
-        """Whether the site is known to get over this by itself. A step to zero is never left so."""
+        """Whether the site is known to get over this by itself, and there is still time for that.
+
+        A step to zero is given little. But all inverters sleep at night, so if one stopped too
+        late in the day to matter, the next morning shows no more than a failure to start.
+        """
+        if not self.casebook.recurrence.passes(episode):
+            return False
         step = episode.rule.effect & ABSENT != 0 and not episode.rule.gradual
-        return not step and self.casebook.recurrence.passes(episode)
+        if step and any(unit.inverter.operation.ran_today for unit in episode.units()):
+            return self.view.now - episode.finding.since < _RESTART
+        return episode.cost.sun_hours < _PATIENCE
 
     def _price(self) -> float | None:
         return self.view.spec.price_on(date.fromordinal(max(self.view.day, 1)))
@@ -208,6 +221,8 @@ class Gate:
             return episode.rule.unsafe
         if episode.rule.kind == "data_gap":
             return series.is_outlasted(episode, self.view.now)
+        if TABLE[episode.filed_as].kind == "data_gap" and not series.lost:
+            return self._is_worth_it(case, episode)  # The link's habit does not excuse a stop.
         if episode.symptom == "wrong_channel":  # It is corrected, so it cannot get worse.
             return False
         since, effect = episode.finding.since, episode.rule.effect

@@ -18,7 +18,7 @@ _PROVEN: Final = 30 * HOUR  # of work show that a repair held: a daily fault wou
 _FAINT: Final = 1.5  # sun hours, or 5% for a week; a reference can hide so much for a few days
 _OFTEN: Final = 2  # times, after which the next is expected
 _SEASONS: Final = 180 * DAY  # for which it is
-_SUDDEN: Final = {"no_start": "trip", "wandering_tracker": "stuck_tracker"}
+_SUDDEN: Final = {"no_start": "trip", "wandering_tracker": "stuck_tracker", "silence": "cut_off"}
 
 # A link that has dropped and mended itself before is given time to do so again.
 _OUTLASTS: Final = 2.0  # A gap that misses this multiple of the longest so far is no longer usual.
@@ -31,7 +31,7 @@ _LONGEST_GAP: Final = 2 * DAY  # or more time. Such a gap was probably mended by
 class Series(Stateful):
     """The episodes of one symptom on one subject, since it was last quiet."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("count", "ended", "until", "kept", "worst", "told")
+    KEPT: ClassVar[tuple[str, ...]] = ("count", "ended", "until", "kept", "worst", "told", "lost")
 
     def __init__(self) -> None:
         self.count = 0
@@ -40,6 +40,7 @@ class Series(Stateful):
         self.kept = 0  # and after this, the first of a new series
         self.worst = 0.0  # sun hours, as of `ended`
         self.told = False
+        self.lost = False  # one of them has cost energy, and not only data
 
     def worst_at(self, time: int) -> float:
         """The cost of its worst episode, as far as that is remembered then."""
@@ -86,7 +87,7 @@ class Recurrence(Stateful):
         else:
             series.until = ended + quiet
         if _has_passed(episode):
-            self._extend(f"{episode.filed_as} passed", episode).kept = ended + _SEASONS
+            self._extend(f"{_sudden(episode)} passed", episode).kept = ended + _SEASONS
         return series
 
     def add_page(self, kind: str, unit: str, episode: Episode) -> None:
@@ -94,8 +95,8 @@ class Recurrence(Stateful):
         self._extend(f"{kind} paged {unit}", episode).kept = episode.finding.ended + _SEASONS
 
     def passes(self, episode: Episode) -> bool:
-        """Whether this symptom has often come and gone by itself, on any unit of the site."""
-        return self._often(f"{episode.filed_as} passed", episode) is not None
+        """Whether this has often come and gone by itself, on any device of the site."""
+        return self._often(f"{_sudden(episode)} passed", episode) is not None
 
     def pages(self, kind: str, unit: str, episode: Episode) -> Series | None:
         """The critical alerts of this kind on this unit, if there have lately been several."""
@@ -115,6 +116,7 @@ class Recurrence(Stateful):
             series.worst = max(series.worst_at(episode.finding.ended), episode.cost.sun_hours)
         elif not _is_beyond_habit(episode, episode.finding.ended):
             series.worst = max(series.worst, episode.cost.sun_hours)
+        series.lost = series.lost or episode.cost.lost > 0
         series.count += 1
         series.ended = episode.finding.ended
         return series
@@ -142,7 +144,8 @@ def _was_mended(episode: Episode) -> bool:
 
 def _has_passed(episode: Episode) -> bool:
     rule, finding = episode.rule, episode.finding
-    brief = (rule.gradual or rule.provisional) and finding.ended - finding.since < _BRIEF
+    fickle = rule.gradual or rule.provisional or rule.kind == "data_gap"
+    brief = fickle and finding.ended - finding.since < _BRIEF
     return brief or episode.cost.sun_hours < _SLIGHT
 
 
@@ -150,7 +153,12 @@ def _is_beyond_habit(gap: Episode, now: int) -> bool:
     return gap.cost.sun_hours >= _MOST_PATIENCE or now - gap.finding.since >= _LONGEST_GAP
 
 
+def _sudden(episode: Episode) -> str:
+    """Its symptom, or what that is called when it comes with a step."""
+    return _SUDDEN.get(episode.filed_as, episode.filed_as)
+
+
 def _key(episode: Episode) -> str:
     """A link has one habit, whether it drops while its inverter runs or while that sleeps."""
-    symptom = "cut_off" if episode.filed_as == "silence" else episode.filed_as
+    symptom = _sudden(episode) if episode.filed_as == "silence" else episode.filed_as
     return f"{symptom} {episode.finding.subject.key}"

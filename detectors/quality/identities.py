@@ -30,19 +30,15 @@ class Identity(Stateful):
     """What is remembered of one inverter or input."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "total",
-        "time",
-        "like",
-        "twin",
-        "since",
-        "seconds",
-        "highest",
+        "total", "time", "before", "before_time", "like", "twin", "since", "seconds", "highest",
         "today",
-    )
+    )  # fmt: skip
 
     def __init__(self) -> None:
         self.total = NAN  # Its lifetime counter, and when that was read.
         self.time = 0
+        self.before = NAN  # The reading before that one, in case the latest was a glitch.
+        self.before_time = 0
         self.like = ""  # The device that it has lately looked like.
         self.twin = ""  # The one that it has been exchanged with before.
         self.since = 0
@@ -124,6 +120,7 @@ class Identities(Stateful):
             sized = view.settled or all(unit.rated for unit in inverter.units)
             if sized and is_lifetime(total, inverter.expectation.capacity):
                 identity = self.inverters.of(inverter)
+                identity.before, identity.before_time = identity.total, identity.time
                 identity.total, identity.time = total, view.now
 
     def _total(self, inverter: Inverter, values: vec[float]) -> float:
@@ -131,7 +128,9 @@ class Identities(Stateful):
 
     def _continues(self, view: View, inverter: Inverter, total: float) -> bool:
         identity, most = self.inverters.of(inverter), inverter.expectation.capacity
-        return follows(identity.total, total, view.now - identity.time, most)
+        if follows(identity.total, total, view.now - identity.time, most):
+            return True
+        return follows(identity.before, total, view.now - identity.before_time, most)
 
     def _owner(self, view: View, inverter: Inverter, values: vec[float]) -> Inverter | None:
         """The other inverter whose counter stands in this one's place, and not in its own."""

@@ -27,6 +27,8 @@ class Desk(Bench):
         self.pricing = Pricing(view, self.arbiter, self.journal, Recorder(view, 0))
         self.casebook = Casebook(view, self.journal.filings)
         self.gate = Gate(view, self.casebook)
+        for inverter in view.inverters:
+            inverter.operation.ran_today = True
         self.registers, self.states = {}, {}
         self.standing = set()  # the names of the units whose findings were not seen to begin
 

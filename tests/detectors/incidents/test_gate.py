@@ -121,13 +121,31 @@ def test_one_fault_pages_twice_as_critical_and_then_only_if_it_outlasts_those():
 
 
 @pytest.mark.parametrize(
-    ("symptom", "minutes", "told"), [("no_start", 60, 2), ("no_start", 150, 3), ("trip", 15, 3)]
+    ("earlier", "symptom", "ran_today", "minutes", "told"),
+    [
+        ("no_start", "no_start", False, 60, 2),
+        ("no_start", "no_start", False, 150, 3),
+        ("trip", "no_start", False, 60, 2),
+        ("trip", "trip", True, 10, 2),
+        ("trip", "trip", True, 15, 3),
+        ("trip", "trip", False, 60, 2),
+        ("cut_off", "trip", True, 10, 3),
+    ],
 )
-def test_what_the_site_has_often_got_over_must_last_unless_it_is_a_step(symptom, minutes, told):
+def test_what_the_site_has_often_got_over_must_last(earlier, symptom, ran_today, minutes, told):
     desk = Desk(inverters=3)
     for name in ("inv1", "inv2"):
-        desk.trip(15, name, then=70, symptom=symptom)
+        desk.trip(15, name, then=70, symptom=earlier)
+    desk["inv3"].operation.ran_today = ran_today
     assert len(desk.trip(minutes, "inv3", symptom=symptom).alerts) == told
+
+
+@pytest.mark.parametrize(("earlier", "minutes", "told"), [(1, 60, 2), (2, 60, 2), (2, 150, 3)])
+def test_a_link_has_the_patience_that_the_others_at_its_site_have_earned(earlier, minutes, told):
+    desk = Desk(inverters=3)
+    for name in ("inv1", "inv2")[:earlier]:
+        desk.trip(90, name, then=70, symptom="silence")
+    assert len(desk.trip(minutes, "inv3", symptom="cut_off").alerts) == told
 
 
 def test_one_cause_on_several_units_is_one_incident():

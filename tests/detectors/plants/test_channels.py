@@ -132,6 +132,25 @@ def test_exchanged_readings_are_given_back(one, other, omit, units):
     assert run.day(at(3), one).energy_wh == pytest.approx(true, rel=0.1)
 
 
+def test_a_glitch_in_one_counter_does_not_give_its_readings_to_a_silent_inverter():
+    site = typical_site(interval=900, mppts=0, pdc0=3000)
+    dead = faults.DeadInverter("inv2", at(2, 10), at(2, 14))
+    readings = list(Simulation(site, JUNE, at(4), [dead], sky="clear", seed=5))
+    counters = [readings[0].values[f"{name}.energy_total"] for name in ("inv1", "inv2")]
+    alike = changing("inv2.energy_total", lambda wh: wh - counters[1] + counters[0])
+    glitch = changing("inv1.energy_total", lambda wh: 7 * wh)
+    readings = edited(edited(readings, JUNE, math.inf, alike), at(2, 12), at(2, 12.25), glitch)
+    assert Run(site, readings).named == [("zero_efficiency", "inv2")]
+
+
+def test_a_link_that_has_dropped_before_does_not_excuse_a_dead_inverter():
+    site = typical_site(interval=900, mppts=0, pdc0=3000)
+    gap = faults.LinkDown("inv2", at(1, 9), at(1, 14))
+    deaths = [faults.DeadInverter("inv2", at(day, 10), at(day, 12)) for day in (2, 3)]
+    run = Run(site, Simulation(site, JUNE, at(4), [gap, *deaths], sky="clear", seed=5))
+    assert run.named == [("data_gap", "inv2"), ("zero_efficiency", "inv2")]
+
+
 @pytest.mark.parametrize(("seen_before", "told"), [(False, [("sensor_fault", "inv1")]), (True, [])])
 def test_crossed_voltages_are_an_exchange_only_if_one_has_never_been_so_high(seen_before, told):
     def shorter(name):

@@ -11,7 +11,7 @@ from typing import ClassVar, Final
 from detectors.base.geometry import Face, surveyed_face
 from detectors.base.numbers import NAN, known, otherwise
 from detectors.base.physics import FEWEST_PEERS, INVERTER_EFFICIENCY, LEAST_WATTS, RUNNING
-from detectors.base.records import COVERED, DISCONNECTED, REDUCED
+from detectors.base.records import COVERED, DIMMED, DISCONNECTED, REDUCED
 from detectors.base.state import Stateful
 from detectors.base.sun import STC_IRRADIANCE, Floats
 from detectors.base.view import Each, Gauge, Unit, View
@@ -247,7 +247,10 @@ def _conversion(unit: Unit) -> float:
 
 
 def _is_ailing(unit: Unit) -> bool:
-    return unit.nameplate.surveyed and unit.verdict.has(REDUCED | DISCONNECTED | COVERED)
+    """A new survey starts the comparison with the sensors afresh, so it waits while that doubts."""
+    verdict = unit.verdict
+    doubted = unit.trend.grown and verdict.has(DIMMED) and not verdict.sure & DIMMED
+    return unit.nameplate.surveyed and (doubted or verdict.has(REDUCED | DISCONNECTED | COVERED))
 
 
 def _summary(unit: Unit) -> str:

@@ -1,8 +1,11 @@
 """Each fault gets one alert, with its kind, unit and price, and ends when it is mended."""
 
+from itertools import islice
+
 import pytest
 from msgspec.structs import replace
 
+from benchmarks.accuracy import plants
 from streams.simulator import Simulation, bare, faults, typical_site
 from tests.detectors.rig import DAY, HOUR, JANUARY, JUNE, Run, at, edited, watch
 
@@ -174,6 +177,14 @@ def test_a_bad_sensor_is_one_alert_and_blames_no_unit(fault, unit, cause):
     _, run = watch(typical_site(interval=300, dc_ac_ratio=1.0), 11, fault, sky=SUNNY * 6)
     assert run.named == [("sensor_fault", unit)]
     assert cause in run.alerts[0].likely_cause
+
+
+def test_dust_is_not_taken_for_another_orientation_where_none_is_stated():
+    """This plant's dusty days, mixed with its clean ones, look like a flatter roof's."""
+    case = plants.draw(417, 14)
+    fleet = case.fleet()
+    run = Run(fleet.sites[0], islice(case.readings(fleet), 38 * DAY // 900))
+    assert run.named[-1] == ("underperformance", "")
 
 
 def test_a_sensor_that_is_shaded_each_morning():

@@ -159,6 +159,12 @@ class Casebook(Stateful):
         """The open summary of a flood of this symptom."""
         return next((case for case in self.cases if case.summary and case.symptom == symptom), None)
 
+    def is_flooded(self, case: Case) -> bool:
+        """Whether it comes in a flood. One that stands alone needs no summary."""
+        symptom, now = case.symptom, self.view.now
+        company = any(other.symptom == symptom and other is not case for other in self.cases)
+        return self.floods.is_on(symptom, now) and (company or self.floods.is_acute(symptom, now))
+
     def touch(self, case: Case) -> None:
         """Have the incident given out when this frame is done."""
         if case not in self.changed:

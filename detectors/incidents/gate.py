@@ -96,7 +96,7 @@ class Gate:
         """Announce a case, unless a flood's summary speaks for it."""
         casebook = self.casebook
         summary = casebook.summary_of(case.symptom)
-        flood = summary is not None or casebook.floods.is_on(case.symptom, self.view.now)
+        flood = summary is not None or casebook.is_flooded(case)
         if not flood or any(self._stands_out(case, episode) for episode in case.episodes):
             self._announce(case)
             return

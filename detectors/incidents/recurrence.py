@@ -150,7 +150,9 @@ def _has_passed(episode: Episode) -> bool:
 
 
 def _is_beyond_habit(gap: Episode, now: int) -> bool:
-    return gap.cost.sun_hours >= _MOST_PATIENCE or now - gap.finding.since >= _LONGEST_GAP
+    """A silent inverter may be dead, so patience with it has an end. A sensor loses no energy."""
+    long = gap.cost.sun_hours >= _MOST_PATIENCE or now - gap.finding.since >= _LONGEST_GAP
+    return long and gap.symptom != "silent_sensor"
 
 
 def _sudden(episode: Episode) -> str:

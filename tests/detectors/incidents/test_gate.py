@@ -148,6 +148,14 @@ def test_a_link_has_the_patience_that_the_others_at_its_site_have_earned(earlier
     assert len(desk.trip(minutes, "inv3", symptom="cut_off").alerts) == told
 
 
+@pytest.mark.parametrize(("symptom", "told"), [("cut_off", 2), ("silent_sensor", 1)])
+def test_only_a_silence_that_can_hide_a_stop_is_told_however_usual_it_is(symptom, told):
+    desk = Desk(inverters=2)
+    for _ in range(2):
+        desk.trip(800, "inv1", then=3, symptom=symptom)
+    assert len(desk.alerts) == told
+
+
 def test_one_cause_on_several_units_is_one_incident():
     (alert,) = Desk().trip(60, "inv2", "inv3", "inv7").incidents
     assert (alert.unit, alert.units) == ("", ["inv2", "inv3", "inv7"])
@@ -180,6 +188,13 @@ def test_a_summary_ends_with_the_last_incident_behind_it():
     desk.view.now += 5 * 3600
     behind = [incident for incident in desk.see(5).incidents if incident.part_of == summary.id]
     assert desk.states[summary.id].ended_at == max(incident.ended_at for incident in behind)
+
+
+def test_one_incident_alone_gets_no_summary_though_its_like_are_frequent():
+    desk = Desk()
+    for number in range(1, 7):
+        desk.trip(15, f"inv{number}", then=5)
+    assert [alert.unit for alert in desk.alerts] == [f"inv{number}" for number in range(1, 7)]
 
 
 def test_a_stop_that_comes_and_goes_costs_its_mean_and_not_a_day_of_standing_still():

@@ -15,7 +15,7 @@ from detectors.ledger.setting_back import booked
 from detectors.migrations import renames
 from detectors.pipeline import Pipeline
 from detectors.region.messages import Halt, Share, is_reply
-from detectors.results import CLOSING, Action, Day, Incident, Level, Output, SiteStatus
+from detectors.results import CLOSING, Action, Day, Incident, Level, Output, SiteStatus, UnitStatus
 from detectors.setting_back import set_back
 
 _LATEST = 4_200_000_000  # 2103, since some times are kept in 32 bits
@@ -231,15 +231,26 @@ class SiteMonitor:
     def status(self, detail: Level = "mppt") -> SiteStatus:
         """The site as of the latest closed frame, with its units down to `detail`."""
         view, ledger = self._pipeline.view, self._pipeline.ledger
+        status = self._status(ledger.statuses(view, detail) if view.now else [])
+        status.conclusions = conclusions(view)
+        return status
+
+    def glance(self) -> SiteStatus:
+        """A status that is quick to make: the site's power, its energy today and its losses."""
+        view, ledger = self._pipeline.view, self._pipeline.ledger
+        return self._status([ledger.glance(view)] if view.now else [])
+
+    def _status(self, units: list[UnitStatus]) -> SiteStatus:
+        view, newest = self._pipeline.view, self.newest
+        sure = view.site.verdict.sure
         return SiteStatus(
             site=self.site.id,
             time=moment(view.now) if view.now else None,
-            last_reading=moment(self.newest) if self.newest else None,
+            last_reading=moment(newest) if newest else None,
             daylight=bool(view.now) and view.sun.daylight,
-            conditions=tuple(name for name, on in _CONDITIONS if view.site.verdict.sure & on),
-            units=ledger.statuses(view, detail) if view.now else [],
+            conditions=tuple([name for name, on in _CONDITIONS if sure & on]),
+            units=units,
             counts=self._pipeline.counts(),
-            conclusions=conclusions(view),
             judging=self._pipeline.hourly.status(),
         )
 

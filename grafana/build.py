@@ -57,7 +57,13 @@ def lost_joules(selector: str, by: str, period: str) -> str:
     """Not `increase`, which takes a worker's return to its checkpoint for a reset to zero."""
     counter = f"pvwatch_lost_energy_joules_total{{{selector}}}[{period}]"
     last, first = (f"{f} without (instance) ({f}_over_time({counter}))" for f in ("max", "min"))
-    return f"sum by ({by}) ({last} - {first})"
+    rise = f"{last} - {first}"
+    if SITES in selector:
+        # At the detail `fleet`, a cause has no series before its first loss, so all of that is new.
+        then = f"pvwatch_lost_energy_joules_total{{{selector}}} offset {period}"
+        watched = f"pvwatch_site_info offset {period}"
+        rise = f"(({last} unless on (site, cause) {then}) and on (site) {watched}) or ({rise})"
+    return f"sum by ({by}) ({rise})"
 
 
 def lost(selector: str, by: str) -> str:
@@ -86,10 +92,14 @@ def against_expected(selector: str) -> dict[str, str]:
 
 def fleet() -> Dashboard:
     today = total("energy_joules", f'{SITES}, window="today"') + " / 3600"
-    critical = total("open_incidents", 'severity="critical"')
-    warnings = total("open_incidents", 'severity="warning"')
+    # At the detail `fleet`, a site without incidents has no count of them.
+    critical, warnings = (
+        total("open_incidents", f'severity="{severity}"') + " or 0 * sum(pvwatch_sites)"
+        for severity in ("critical", "warning")
+    )
     places = (
-        'sum by (site) (pvwatch_open_incidents{severity!="info"}) * on (site) '
+        '(sum by (site) (pvwatch_open_incidents{severity!="info"}) '
+        "or 0 * max by (site) (pvwatch_site_info)) * on (site) "
         "group_left (latitude, longitude) topk by (site) (1, pvwatch_site_info)"
     )
     ranked = f"topk(50, {lost(SITES, 'site')})"

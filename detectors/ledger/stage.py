@@ -115,6 +115,10 @@ class Ledger(Stateful):
                 status.expected_today_wh = expected[status.unit]
         return found
 
+    def glance(self, view: View) -> UnitStatus:
+        """The site's row, without the figures that take long to sum."""
+        return yields.glance(view, self.days)
+
     def drain(self, view: View) -> Output:
         """Take the results that wait."""
         self._amend(view)

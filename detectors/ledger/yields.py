@@ -198,6 +198,17 @@ def statuses(view: View, days: Days, record_seconds: int, detail: Level) -> list
     return found
 
 
+def glance(view: View, days: Days) -> UnitStatus:
+    """The site's own status, with only its rating, its powers, its losses and today's energy."""
+    (row,) = rows(view, days, "site")
+    status = UnitStatus(unit="", level="site", rating_w=rounded(row.rating or NAN, 0))
+    _put(status.energy_wh, "today", sum([total_energy(m.today()) for m in row.meters], 0.0))
+    status.lost_today_wh = rounded_losses(lost(row.direct))
+    status.lost_total_wh = rounded_losses(lost(row.direct, EVER))
+    _add_ac(status, row, view.inverters)
+    return status
+
+
 def _put(figures: dict[str, float], window: str, value: float) -> None:
     if (figure := rounded(value, 4)) is not None:
         figures[window] = figure
@@ -223,15 +234,19 @@ def _add_live(status: UnitStatus, row: Row, inverters: list[Inverter]) -> None:
     status.ppi = rounded(ratio(given, sum([unit.expectation.predicted for unit in units], 0.0)), 4)
     status.relative_yield = rounded(ratio(given, like), 4) if row.name else None
     status.poa_wm2 = rounded(row.units[0].plane.poa, 1) if row.units else None
-    guessed = any(_is_guessed(unit) for unit in row.units)
     if row.level == "mppt":
         unit = row.units[0]
         status.power_w = rounded(unit.reading.measured, 1)
         due = otherwise(unit.expectation.predicted, unit.expectation.power)
-        status.expected_w = None if guessed else rounded(due, 1)
+        status.expected_w = None if _is_guessed(unit) else rounded(due, 1)
         status.voltage_v = rounded(unit.reading.voltage, 1)
         status.current_a = rounded(unit.reading.current, 2)
-        return
+    else:
+        _add_ac(status, row, inverters)
+
+
+def _add_ac(status: UnitStatus, row: Row, inverters: list[Inverter]) -> None:
+    guessed = any(_is_guessed(unit) for unit in row.units)
     powers = [i.reading.power for i in inverters if known(i.reading.power)]
     expected = [i.expectation.power * unclipped(i) for i in inverters if known(i.expectation.power)]
     status.power_w = rounded(sum(powers, 0.0), 1) if powers else None

@@ -74,10 +74,10 @@ logger = logging.getLogger(__name__)
 @click.option("--external-url", metavar="URL", help="The status page's address in alerts' links.")
 @click.option(
     "--metrics-detail",
-    type=click.Choice(["site", "inverter", "mppt"]),
+    type=click.Choice(["fleet", "site", "inverter", "mppt"]),
     default="mppt",
     show_default=True,
-    help="The smallest unit that gets series of its own.",
+    help="The smallest unit that gets series of its own. With fleet, a site gets only a few.",
 )
 @click.option(
     "--digest",

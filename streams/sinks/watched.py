@@ -28,6 +28,8 @@ class Watched(Protocol):
 
     def status(self, detail: Level) -> SiteStatus: ...
 
+    def glance(self) -> SiteStatus: ...
+
 
 Monitors = Mapping[str, Watched]
 """A live view, by site id. A site is in it for just as long as this worker answers for it."""

@@ -1,13 +1,14 @@
 import json
 import math
 import re
+import subprocess
 import time
 
 import pytest
 
 from grafana import build
 from tests.deploy.noon import Noon
-from tests.servers import get_json, wait_for
+from tests.servers import get_json, require, wait_for
 
 DASHBOARDS = {path.name: path.read_text() for path in build.FOLDER.iterdir()}
 BUILT_IN = {"__range": "24h", "__interval": "2m", "__rate_interval": "2m"}
@@ -48,9 +49,33 @@ def test_only_the_value_of_a_ranking_has_a_unit():
         assert units in ({"lost": "watth"}, {"by time": "percentunit"})
 
 
-def test_every_query_and_variable_has_data(alertmanager, prometheus, tmp_path):
+def test_a_first_loss_counts_whole_if_the_site_was_watched_before(tmp_path):
+    """At the detail `fleet`, the series of "old" begins with its loss. "new" comes with a past."""
+    lost = 'pvwatch_lost_energy_joules_total{{site="{}", level="site", cause="{}"}}'
+    series = {
+        'pvwatch_site_info{site="old"}': "1x20",
+        lost.format("old", "snow"): "_x14 500x5",
+        lost.format("old", "shading"): "100+1x20",
+        'pvwatch_site_info{site="new"}': "_x14 1x5",
+        lost.format("new", "snow"): "_x14 900 900 900 907x2",
+    }
+    query = {"expr": build.lost_joules(build.SITES, "site", "630s"), "eval_time": "20m"}
+    query["exp_samples"] = [
+        {"labels": '{site="old"}', "value": 510},
+        {"labels": '{site="new"}', "value": 7},
+    ]
+    inputs = [{"series": name, "values": values} for name, values in series.items()]
+    case = {"interval": "1m", "input_series": inputs, "promql_expr_test": [query]}
+    (path := tmp_path / "case.yml").write_text(json.dumps({"tests": [case]}))
+    subprocess.run([require("prometheus", "promtool"), "test", "rules", path], check=True)
+
+
+@pytest.mark.parametrize(
+    ("detail", "names"), [("mppt", list(DASHBOARDS)), ("fleet", ["fleet.json", "pipeline.json"])]
+)
+def test_every_query_and_variable_has_data(detail, names, alertmanager, prometheus, tmp_path):
     noon = Noon(tmp_path, trip_minutes_ago=(30, -60), lone_roof=True)
-    with noon.worker("--alertmanager", alertmanager.url) as worker:
+    with noon.worker("--alertmanager", alertmanager.url, "--metrics-detail", detail) as worker:
         scraper = prometheus(worker.address)
         wait_for(lambda: scraper.query("up == 1"), "a scrape from which the rates can rise")
         noon.send(worker.url, until=time.time())
@@ -59,7 +84,7 @@ def test_every_query_and_variable_has_data(alertmanager, prometheus, tmp_path):
         assert scraper.query("pvwatch_page_info")[0]["metric"]["url"] == worker.url
 
         def empty():
-            return [q for text in DASHBOARDS.values() for q in without_data(scraper, text)]
+            return [q for name in names for q in without_data(scraper, DASHBOARDS[name])]
 
         deadline = time.monotonic() + 30  # rates need a few scrapes
         while empty() and time.monotonic() < deadline:

@@ -7,10 +7,9 @@ from typing import get_args
 from msgspec.structs import replace
 
 from detectors.fleet import Site
-from detectors.results import Incident, SiteStatus
+from detectors.results import Incident, Level, SiteStatus
 from streams.sinks.dispatcher import Dispatcher, destinations
 from streams.sinks.health import Health
-from streams.sinks.metrics import Detail
 
 SITE = Site(
     id="oslo",
@@ -61,8 +60,11 @@ class Monitor:
         return self.incidents
 
     def status(self, detail):
-        levels = get_args(Detail)[: get_args(Detail).index(detail) + 1]
+        levels = get_args(Level)[: get_args(Level).index(detail) + 1]
         return replace(self.state, units=[u for u in self.state.units if u.level in levels])
+
+    def glance(self):
+        return self.status("site")
 
 
 class Worker:

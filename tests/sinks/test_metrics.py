@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from detectors.results import Day, Judging, Output, SiteStatus, UnitStatus
+from streams.sinks.exposition import FAMILIES
 from streams.sinks.health import Health
-from streams.sinks.metrics import FAMILIES, Metrics
+from streams.sinks.metrics import Metrics
 from streams.store import Store, StoreError, Update
 from tests.servers import ROOT, require
 from tests.sinks.scene import SITE, Monitor, outage
@@ -150,6 +151,34 @@ async def test_an_alert_is_unanswered_again_once_its_snooze_has_run_out(monitors
     for minutes, answer in (4, "snoozed"), (5, "new"):
         line = f'pvwatch_incident_answer_info{{answer="{answer}",assigned="true",incident="a1"'
         assert line in await scrape(monitors, minutes)
+
+
+async def test_the_detail_fleet_has_a_few_of_the_same_series(monitors):
+    whole = UnitStatus(unit="", level="site", power_w=9, expected_w=10, energy_wh={"today": 5})
+    monitors["oslo"].state = replace(STATUS, units=[replace(whole, lost_total_wh={"snow": 2.0})])
+    brief, full = [samples(await scrape(monitors, detail=each)) for each in ("fleet", "site")]
+    brief = [sample for sample in brief if "site" in sample.labels]
+    assert [sample for sample in brief if sample not in full] == []
+    assert [sample.name.removeprefix("pvwatch_") for sample in brief] == [
+        *("site_info", "data_age_seconds", "daylight", "condition", "open_incidents"),
+        *("incident_lost_energy_joules", "incident_answer_info", "judged_output_ratio"),
+        *("power_watts", "expected_power_watts", "energy_joules", "lost_energy_joules_total"),
+    ]
+
+
+async def test_the_detail_fleet_counts_only_what_this_worker_has_set_aside(monitors):
+    metrics = Metrics(monitors, Health(), "fleet")
+
+    async def set_aside():
+        found = samples((await metrics.render()).decode())
+        return [s.value for s in found if s.labels == {"reason": "range"}]
+
+    assert await set_aside() == [0]
+    monitors["oslo"].state = replace(STATUS, counts={"range": 5})
+    monitors["taken over"] = Monitor(state=replace(STATUS, site="other", counts={"range": 900}))
+    assert await set_aside() == [2]
+    del monitors["oslo"]
+    assert await set_aside() == [2]
 
 
 async def test_stale_values_are_withheld(monitors):

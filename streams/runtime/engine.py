@@ -26,6 +26,9 @@ RESULTS_EVERY_S: Final = 5.0
 # Checkpoints go round the sites that have changed, at the pace that would reach all sites in this
 # time. So a takeover judges about half of it again, whenever it comes.
 CHECKPOINT_EVERY_S: Final = 300.0  # a site that is catching up gets one with its results
+# Writing every unit's figures after each frame costs many times as much as judging it. A worker
+# with more sites than this writes them with the checkpoints, and only each site's overview between.
+MANY_SITES: Final = 500
 FEW_UNHEARD: Final = 3  # more sites that have never sent are a fleet being connected, not faults
 MAX_RESULTS: Final = 4  # a monitor that holds so many is drained without waiting for its turn
 
@@ -173,6 +176,7 @@ class Engine:
 
         Each site gets two updates: what has changed, then what is unfinished with its checkpoint.
         A `routine` save leaves out the checkpoint of a site that is live and has a recent one.
+        Among `MANY_SITES`, it then saves only the overview of a site that has no alert.
         """
         updates, now = self.take_drained(), time.monotonic()
         for site in (site for site in sites if site in self._unsaved):
@@ -182,7 +186,8 @@ class Engine:
             self._turn_from += in_turn * CHECKPOINT_EVERY_S / len(self.watches)
             checkpoint = in_turn or not spared
             try:
-                updates += watch.drain(), watch.snapshot(checkpoint)
+                brief = not checkpoint and len(self.watches) > MANY_SITES and not watch.has_alert
+                updates += watch.drain(), watch.overview() if brief else watch.snapshot(checkpoint)
             except Exception:
                 if watch.offset < 0:
                     raise  # it was fed from files, and there is nothing to keep running

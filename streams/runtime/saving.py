@@ -176,7 +176,7 @@ def _latest(updates: list[Update]) -> list[Update]:
     seen = set()
     for update in reversed(updates):
         if update.site in seen:
-            update.checkpoint = update.status = None
+            update.checkpoint = update.status = update.overview = None
         elif update.checkpoint is not None:
             seen.add(update.site)
     return updates

@@ -83,8 +83,15 @@ class Watch:
         """Whether an incident has changed its state since the last `drain`."""
         return self.monitor.urgent or bool(self.news or self.pacer.news)
 
+    @property
+    def has_alert(self) -> bool:
+        return any(incident.is_firing for incident in self.open_incidents())
+
     def status(self, detail: Level) -> SiteStatus:
         return self.monitor.status(detail)
+
+    def glance(self) -> SiteStatus:
+        return self.monitor.glance()
 
     def open_incidents(self) -> list[Incident]:
         """The monitor's, and the site's absence."""
@@ -186,6 +193,12 @@ class Watch:
         update.unfinished, update.status = True, self.monitor.status()
         if checkpoint:
             update.checkpoint = self.checkpoint()
+        return update
+
+    def overview(self) -> Update:
+        """In place of a `snapshot`: only the site's line in the fleet's overview."""
+        update = self._update(Output())
+        update.unfinished, update.overview = True, self.monitor.status("site")
         return update
 
     def _update(self, output: Output) -> Update:

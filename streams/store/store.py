@@ -32,6 +32,7 @@ class Update(msgspec.Struct):
     checkpoint: bytes | None = None
     as_of: int = 0  # POSIX end of the monitor's latest frame
     unfinished: bool = False  # it holds current figures, and no news
+    overview: SiteStatus | None = None  # for the fleet's overview alone, if there is no `status`
     only_told: frozenset[str] = frozenset()  # ids of incidents that are for the sinks alone
     found: tuple[Inverter, ...] = ()  # in the readings of a site that lists none
     # Changes to the site's past. Whoever saves the update makes them first.
@@ -150,8 +151,9 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
         yield schema.hours, (site, hour.end, as_of, pack_hour(hour))
     for shade_map in output.shade_maps:
         yield schema.shade_maps, (site, shade_map.unit, as_of, pack(shade_map))
+    if status := update.status or update.overview:
+        yield schema.overview, _overview_row(status)
     if update.status is not None:
-        yield schema.overview, _overview_row(update.status)
         yield schema.statuses, (site, _posix(update.status.time) or 0, pack(update.status))
     if update.checkpoint is not None:
         yield schema.checkpoints, (site, update.checkpoint)

@@ -9,7 +9,7 @@ from streams.reading import Entry, Reading
 from streams.runtime.clock import Horizon
 from streams.runtime.engine import Engine
 from streams.runtime.watch import Watch
-from streams.simulator import Simulation, merge
+from streams.simulator import Simulation, faults, merge
 from streams.sources.messages import Refused
 from streams.store import Store
 from tests.runtime.rig import DAY, HOUR, MINUTE, NOON, past_readings, past_site, replayed, results
@@ -50,6 +50,13 @@ class Rig:
 @pytest.fixture(scope="module")
 def morning():
     return list(Simulation(SITE, NOON - 3 * HOUR, NOON, sky="clear"))
+
+
+@pytest.fixture(scope="module")
+def tripped():
+    """100 minutes, of which inv1 misses the last 40."""
+    trip = faults.Trip("inv1", NOON - 40 * MINUTE)
+    return list(Simulation(SITE, NOON - 100 * MINUTE, NOON, [trip], sky="clear"))
 
 
 def test_a_live_site_that_falls_silent_is_noticed(morning):
@@ -119,6 +126,44 @@ def test_live_sites_take_turns_for_their_checkpoints(morning, monkeypatch):
         assert engine.resume_at(0, 30 * minute + 30) >= 30 * (minute - 5)
     assert [len(turn) for turn in turns[-30:]] == [6] * 30
     assert sorted(name for turn in turns[-5:] for name in turn) == sorted(names)
+
+
+def test_among_many_sites_a_quiet_one_is_stored_whole_only_with_its_checkpoint(
+    tripped, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("streams.runtime.engine.MANY_SITES", 0)
+    rig, whole = Rig(), []
+    with Store.open(tmp_path, create=True) as store:
+        store.put_sites([SITE])
+        for reading in tripped:
+            monkeypatch.setattr("streams.runtime.engine.time.monotonic", lambda t=reading.time: t)
+            rig.live([reading])
+            store.write(rig.engine.save(rig.engine.due(10), routine=True))
+            (line,), status = store.overview(), rig.monitor.status()
+            assert line.time == status.time
+            if status.units:
+                own = status.units[0]
+                assert (line.power_w, line.expected_today_wh) == (
+                    own.power_w,
+                    own.expected_today_wh,
+                )
+            whole.append(store.status(SITE.id) == status)
+        assert sum(whole[24:60]) == 6
+        assert line.open_incidents
+        assert all(whole[-10:])
+
+
+def test_a_glance_agrees_with_the_status(tripped):
+    rig = Rig()
+    assert rig.monitor.glance() == rig.monitor.status()
+    rig.live(tripped)
+    glance, status = rig.monitor.glance(), rig.monitor.status()
+    assert replace(glance, units=[]) == replace(status, units=[])
+    (brief,), whole = glance.units, status.units[0]
+    assert brief.energy_wh == {"today": whole.energy_wh["today"]}
+    for name in "rating_w", "power_w", "expected_w", "lost_today_wh", "lost_total_wh":
+        assert getattr(brief, name) == getattr(whole, name), name
+        assert getattr(brief, name), name
 
 
 def test_a_slow_clock_is_allowed_for(morning):

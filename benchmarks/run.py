@@ -102,7 +102,6 @@ def fleet_figures(cluster: Cluster, workload: Workload, sites: int, folder: Path
     print(f"ratio to a decode-only Faust agent: {ours['rate'] / agent:.2f}")
     print(f"ratio to a Faust agent that takes whole fetches: {ours['rate'] / fair:.3f}")
     print(f"share of the aiokafka limit: {ours['rate'] / limit:.1%}")
-    print(f"MPPTs that one core can watch: {ours['rate'] * 60 * workload.mppts:,.0f}")
     print(f"messages for each checkpoint, at full load: {ours['per_save']:.0f}")
     print(
         f"from a frame's closing to its judgement, at half load: median {delays['median']:.3f} s, "

@@ -11,6 +11,7 @@ import shutil
 import signal
 import sys
 import tempfile
+import time
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from benchmarks.fleet.plants import Plan
 from benchmarks.fleet.trial import run
 from detectors import pipeline
 from streams.logs import quiet_kafka
+from tests.runtime.rig import HOUR, MINUTE
 
 
 def main() -> None:
@@ -28,6 +30,11 @@ def main() -> None:
     parser.add_argument(
         "--houses", type=float, default=0.2, help="their share of the MPPTs (default: 0.2)"
     )
+    parser.add_argument(
+        "--on-the-hour",
+        action="store_true",
+        help="wait until an hour will end during the run, as neighbours are compared only then",
+    )
     arguments = parser.parse_args()
     if arguments.mppts < 1000 or arguments.minutes < 5 or not 0 <= arguments.houses <= 1:
         parser.error("it takes at least 1000 MPPTs and 5 minutes, and a share from 0 to 1")
@@ -36,6 +43,11 @@ def main() -> None:
     compiled = pipeline.__file__.endswith(tuple(EXTENSION_SUFFIXES))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(f"detectors: {'compiled' if compiled else 'NOT COMPILED'}", flush=True)
+
+    if arguments.on_the_hour:
+        wait = -(time.time() + arguments.minutes * MINUTE / 2) % HOUR
+        print(f"waiting {wait / MINUTE:.0f} minutes", flush=True)
+        time.sleep(wait)
 
     folder = Path(tempfile.mkdtemp(prefix="pvwatch-fleet-"))
     found = list(figures(run(Plan(arguments.mppts, arguments.houses, arguments.minutes), folder)))

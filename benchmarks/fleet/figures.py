@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.fleet.plants import HOUSE
+from benchmarks.fleet import towns
 from benchmarks.fleet.trial import CURRENT_S, Observed
-from tests.runtime.rig import DAY, MINUTE
+from tests.runtime.rig import DAY, HOUR, MINUTE
 
 JUDGED_S = 2.0  # for 99% of the frames outside the takeover
 TAKEOVER_S = 30.0
+SCRAPE_S = 3.0
+CORES = 0.3  # for each 100,000 MPPTs
+REPLIED_S = 3 * MINUTE  # after the end of an hour, by when every house should have had its reply
 
 
 class Figure(NamedTuple):
@@ -21,11 +24,12 @@ class Figure(NamedTuple):
 
 
 def figures(seen: Observed) -> Iterator[Figure]:
-    plan, houses = seen.plan, seen.plan.shapes.count(HOUSE)
+    plan = seen.plan
     yield Figure(
         "fleet",
-        f"{plan.mppts:,} simulated MPPTs at {len(seen.members) - houses:,} large sites and "
-        f"{houses:,} houses, for {plan.minutes} minutes; load average {seen.load:.1f}",
+        f"{plan.mppts:,} simulated MPPTs at {plan.large:,} large sites and {plan.small:,} houses, "
+        f"{plan.towns * towns.HOUSES:,} of them in towns and without a sensor, "
+        f"for {plan.minutes} minutes; load average {seen.load:.1f}",
     )
     yield Figure("start", f"{seen.began - seen.launched:.0f} s until both workers had caught up")
     takeover = caught_up(*seen.notes, seen.killed) - seen.killed
@@ -35,8 +39,8 @@ def figures(seen: Observed) -> Iterator[Figure]:
     yield _frames(seen, notes, takeover)
     yield _lag(seen, notes)
     yield from _alerts(seen)
-    cores = seen.busy / (seen.killed - seen.began)
-    yield Figure("processor", f"{cores:.2f} of a core for both workers, with scrapes and pages")
+    yield _towns(seen)
+    yield _processor(seen)
     both, peak = seen.memory
     yield Figure(
         "memory",
@@ -49,9 +53,11 @@ def figures(seen: Observed) -> Iterator[Figure]:
     yield Figure("store", text)
     yield Figure(
         "scrapes",
-        "up to {series:,.0f} series; median {median:.1f} s, longest {longest:.1f} s; "
-        "{answered:.0f} of {count:.0f} answered".format(**seen.scrapes),
-        seen.scrapes["answered"] == seen.scrapes["count"],
+        "up to {series:,.0f} series; median {median:.1f} s, longest {longest:.1f} s "
+        "(bound: {bound:g}); {answered:.0f} of {count:.0f} answered".format(
+            **seen.scrapes, bound=SCRAPE_S
+        ),
+        seen.scrapes["answered"] == seen.scrapes["count"] and seen.scrapes["longest"] <= SCRAPE_S,
     )
     times = "; ".join(f"{name} {_spread(each)}" for name, each in seen.visitor.seconds.items())
     yield Figure("pages", f"{times}; {seen.visitor.failures} failed", not seen.visitor.failures)
@@ -119,6 +125,26 @@ def _alerts(seen: Observed) -> Iterator[Figure]:
     sent = {i.id: seen.loggers.sent_at.get((i.site, i.alerted_at.timestamp()), 0) for i in found}
     delays = [paged[id] - at for id, at in sent.items() if at >= seen.began]
     yield Figure("alerts", f"from the deciding reading to Alertmanager's page: {_spread(delays)}")
+
+
+def _towns(seen: Observed) -> Figure:
+    """Neighbours are compared when an hour ends, which not every run sees."""
+    if (seen.ended - REPLIED_S) // HOUR == seen.launched // HOUR:
+        return Figure("towns", "NOT TRIED, as no hour ended in time; see --on-the-hour")
+    houses = seen.plan.towns * towns.HOUSES
+    text = f"{seen.judged_houses:,} of {houses:,} houses had an hour judged by their neighbours"
+    return Figure("towns", text, seen.judged_houses == houses)
+
+
+def _processor(seen: Observed) -> Figure:
+    """A smaller fleet has the bound of 100,000 MPPTs, as a worker with few sites is not idle."""
+    cores, lots = seen.busy / (seen.killed - seen.began), seen.plan.mppts / 100_000
+    return Figure(
+        "processor",
+        f"{cores:.2f} of a core for both workers, with scrapes and pages "
+        f"(bound: {CORES * max(lots, 1):.2g}); {cores / lots:.2f} for each 100,000 MPPTs",
+        cores <= CORES * max(lots, 1),
+    )
 
 
 def _spread(seconds: list[float]) -> str:

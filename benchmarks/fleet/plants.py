@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from detectors import SiteMonitor, checkpoint
+from benchmarks.fleet import towns
+from detectors import SiteMonitor
 from detectors.fleet import Site
 from streams.reading import Reading
 from streams.simulator import Simulation, faults
@@ -15,6 +16,7 @@ from tests.runtime.rig import DAY, MINUTE, sunlit_site
 WARM_DAYS = 14
 PLANTS = 4  # of each shape, each under its own weather
 LARGE, HOUSE = (6, 4), (1, 2)  # inverters, and the MPPTs of each
+SENSORLESS = 0.9  # of the houses
 SINGLE_FAULTS = 12
 MPPTS_PER_OUTAGE = 200  # so 500 sites lose the grid, with 100,000 MPPTs
 FOUND_IN = 10 * MINUTE  # about as long as these faults take to be sure
@@ -27,10 +29,24 @@ class Plan(NamedTuple):
     minutes: int
 
     @property
+    def large(self) -> int:
+        """The number of large sites."""
+        return round(self.mppts * (1 - self.houses) / 24)
+
+    @property
+    def small(self) -> int:
+        """The number of houses, with a sensor or without."""
+        return max((self.mppts - 24 * self.large) // 2, 0)
+
+    @property
+    def towns(self) -> int:
+        """So many towns hold the houses that have no sensor."""
+        return int(self.small * SENSORLESS / towns.HOUSES)
+
+    @property
     def shapes(self) -> list[tuple[int, int]]:
-        """One for each site."""
-        large = round(self.mppts * (1 - self.houses) / 24)
-        return [LARGE] * large + [HOUSE] * max((self.mppts - 24 * large) // 2, 0)
+        """One for each site with a sensor."""
+        return [LARGE] * self.large + [HOUSE] * (self.small - self.towns * towns.HOUSES)
 
 
 @dataclass
@@ -51,7 +67,7 @@ class Member(NamedTuple):
 
     @property
     def checkpoint(self) -> bytes:
-        return checkpoint.pack(checkpoint.unpack(self.course.checkpoint) | {"site": self.site.id})
+        return towns.moved(self.course.checkpoint, self.site.id)
 
 
 class Nursery:
@@ -78,7 +94,7 @@ class Nursery:
 
     def _warm(self, shape: tuple[int, int], seed: int) -> tuple[Site, bytes]:
         if (shape, seed) not in self._warmed:
-            plant = sunlit_site("plant", interval=MINUTE, inverters=shape[0], mppts=shape[1])
+            plant = _plant(shape)
             monitor = SiteMonitor(plant)
             for reading in Simulation(plant, self._first, self._parting, seed=seed):
                 monitor.feed(reading.time, reading.values)
@@ -86,8 +102,30 @@ class Nursery:
         return self._warmed[shape, seed]
 
 
+def _plant(shape: tuple[int, int]) -> Site:
+    return sunlit_site("plant", interval=MINUTE, inverters=shape[0], mppts=shape[1])
+
+
 def make_fleet(plan: Plan, start: float) -> list[Member]:
     """The sites in the order in which they send. No two are in quite the same place."""
+    end = start + plan.minutes * MINUTE + SPARE
+    members = _with_sensors(plan, start, end) + _in_towns(plan, start, end)
+    random.Random(1).shuffle(members)
+    return members
+
+
+def _in_towns(plan: Plan, start: float, end: float) -> list[Member]:
+    if not plan.towns:
+        return []
+    town = towns.Town(_plant(HOUSE), start - WARM_DAYS * DAY, start, end)
+    courses = {
+        h.id: Course(h, town.checkpoints[h.id], town.readings[h.id], None) for h in town.houses
+    }
+    return [Member(site, courses[house.id]) for site, house in town.copies(plan.towns)]
+
+
+def _with_sensors(plan: Plan, start: float, end: float) -> list[Member]:
+    """They stand in a row, and have all the faults: a house without a sensor may take hours."""
     dice, shapes, seconds = random.Random(1), plan.shapes, plan.minutes * MINUTE
     dice.shuffle(shapes)
 
@@ -99,11 +137,13 @@ def make_fleet(plan: Plan, start: float) -> list[Member]:
     for n in range(SINGLE_FAULTS):
         fault, unit = singles[n % 2]
         troubles.append(fault(unit, found_at(n / SINGLE_FAULTS)))
-    struck = dict(zip(dice.sample(range(len(shapes)), len(troubles)), troubles, strict=True))
+    dice.shuffle(troubles)
+    # Evenly spread, as neighbours that lose the grid together would get one alert between them.
+    struck = {n * len(shapes) // len(troubles): each for n, each in enumerate(troubles)}
 
-    nursery, members = Nursery(start, start + seconds + SPARE), []
+    nursery, members = Nursery(start, end), []
     for n, shape in enumerate(shapes):
         course = nursery.course(shape, n % PLANTS, struck.get(n))
-        site = replace(course.plant, id=f"site{n}", latitude=n * 1e-6)
+        site = replace(course.plant, id=f"site{n}", latitude=-n * 1e-6)
         members.append(Member(site, course))
     return members

@@ -49,6 +49,7 @@ class Observed:
     stored: list[int] = field(default_factory=list)  # bytes, at the beginning and at the end
     incidents: list[Incident] = field(default_factory=list)
     scrapes: dict[str, float] = field(default_factory=dict)
+    judged_houses: int = 0  # that have had an hour judged by their neighbours
     tracebacks: int = 0
     load: float = 0.0
 
@@ -107,12 +108,13 @@ def run(plan: Plan, folder: Path) -> Observed:
         time.sleep(CURRENT_S)
         seen.notes = [probe.read(worker.folder) for worker in workers]
         seen.incidents = store.incidents(alerted=True)
+        seen.judged_houses = _judged_houses(store)
         seen.tracebacks = sum(worker.log.count("Traceback") for worker in workers)
     return seen
 
 
 def _worker(folder: Path, name: str, options: tuple[str, ...]) -> Run:
-    worker = Run(folder / name, folder / "fleet.yaml", *options, "--metrics-detail", "site")
+    worker = Run(folder / name, folder / "fleet.yaml", *options, "--metrics-detail", "fleet")
     worker.command[:3] = sys.executable, "-P", probe.__file__
     worker.options["cwd"] = worker.folder
     return worker
@@ -144,6 +146,12 @@ def _cpu_seconds(worker: Run) -> float:
 def _size(store: Store) -> int:
     with store.connect() as connection:
         return connection.exec_driver_sql("SELECT pg_database_size(current_database())").scalar()
+
+
+def _judged_houses(store: Store) -> int:
+    query = "SELECT count(DISTINCT site) FROM judged_hours WHERE starts_with(site, 'town')"
+    with store.connect() as connection:
+        return connection.exec_driver_sql(query).scalar()
 
 
 def _scrapes(prometheus: Prometheus, worker: Run, minutes: int) -> dict[str, float]:

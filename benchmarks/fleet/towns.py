@@ -1,0 +1,65 @@
+"""Towns of houses without a sensor: copies of one, which has learned from its neighbours."""
+
+from collections.abc import Iterator
+from math import isqrt
+
+import msgspec
+from msgspec.structs import replace
+from streams.runtime.replayed_region import ReplayedRegion
+
+from detectors import SiteMonitor, checkpoint
+from detectors.fleet import Fleet, Site
+from streams.reading import Reading
+from streams.runtime.engine import Engine
+from streams.runtime.watch import Watch
+from streams.simulator import Simulation, merge
+from streams.simulator.chance import dice
+from streams.simulator.region import Region
+from streams.simulator.sky import dullness, weather_of
+
+HOUSES = 12
+FIRST = "town00000"  # Every town's name is as long, so that it can be replaced in packed state.
+# The copies send the same readings, so all must have nearly the same sun. That makes towns small.
+_SIZE_KM = 0.2
+_APART_DEGREES = 0.005
+
+
+class Town:
+    """Houses like `house` under one sky, warmed from `first` to `start`, that send until `end`."""
+
+    def __init__(self, house: Site, first: float, start: float, end: float) -> None:
+        sky = Region(house, 0, lambda day: weather_of(dullness(house, 0, day)))
+        places = [sky.position(*km) for km in _SIZE_KM * dice(0, FIRST).random((HOUSES, 2))]
+        self.houses = [
+            replace(house, id=f"{FIRST}-{n}", latitude=latitude, longitude=longitude, sensors=())
+            for n, (latitude, longitude) in enumerate(places)
+        ]
+        self.readings: dict[str, list[Reading]] = {each.id: [] for each in self.houses}
+        engine = Engine()
+        region = ReplayedRegion(Fleet(sites=tuple(self.houses)), engine)
+        for each in self.houses:
+            engine.add(Watch(SiteMonitor(each)))
+            engine.meet(each.id, region.neighbourhoods.of(each.id))
+        for reading in merge(Simulation(each, first, end, sky=sky) for each in self.houses):
+            if reading.time > start:
+                self.readings[reading.site].append(reading)
+            else:
+                region.feed(reading)
+                engine.take_drained()
+        self.checkpoints = {id: monitor.checkpoint() for id, monitor in engine.monitors.items()}
+
+    def copies(self, towns: int) -> Iterator[tuple[Site, Site]]:
+        """Each house of so many towns, which lie on a grid, with the house that it is a copy of."""
+        for number in range(towns):
+            north, east = (_APART_DEGREES * (n + 1) for n in divmod(number, isqrt(towns)))
+            for house in self.houses:
+                id = house.id.replace(FIRST, f"town{number:05}")
+                latitude, longitude = house.latitude + north, (house.longitude + east + 180) % 360
+                yield replace(house, id=id, latitude=latitude, longitude=longitude - 180), house
+
+
+def moved(saved: bytes, site: str) -> bytes:
+    """A checkpoint as that of a copy. A house's neighbours become those of the copy's town."""
+    state = msgspec.msgpack.encode(checkpoint.unpack(saved))
+    state = state.replace(FIRST.encode(), site[: len(FIRST)].encode())
+    return checkpoint.pack(msgspec.msgpack.decode(state) | {"site": site})

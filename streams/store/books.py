@@ -102,7 +102,8 @@ def daily_costs(
     with store.connect() as connection:
         for incident, day, wh in connection.execute(query):
             daily[incident or ""].append((day, wh))
-        for loose, filing in _filed(connection, site, first, last, earlier_losses.LOOSE):
+        inverter = unit.partition(".")[0]
+        for loose, filing in _filed(connection, site, first, last, earlier_losses.LOOSE, inverter):
             if unit in ("", loose.unit, loose.unit.partition(".")[0]):
                 daily[filing.incident if filing else ""].append((loose.date, loose.wh))
     return dict(daily)
@@ -248,7 +249,7 @@ def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> Non
         if values[0] in dates:
             figures = dict(zip(names, values, strict=True))
             rows[values[0]].append(Day(site=site, lost_wh=msgspec.json.decode(lost), **figures))
-    filed = _filed(connection, site, *span, sa.true(), bare=False)
+    filed = _filed(connection, site, *span, sa.true(), bare=None)
     by_date = _by_date(_restated(connection, site, filed))
     changed = [
         {"on": new.date, "of": new.unit, "lost_wh": msgspec.json.encode(new.lost_wh).decode()}
@@ -297,9 +298,14 @@ def as_stored(store: Reads, site: str, day: date) -> list[Entry]:
 
 
 def _filed(
-    connection: sa.Connection, site: str, first: date, last: date, which: Choice, bare: bool = True
+    connection: sa.Connection,
+    site: str,
+    first: date,
+    last: date,
+    which: Choice,
+    bare: str | None = "",
 ) -> list[earlier_losses.Filed]:
-    """With `bare`, also the losses of days that have no entries."""
+    """Also the losses of days without entries: the site's, the inverter `bare`'s, or none."""
     entry, episode = _entries.c, _episodes.c
     query = (
         sa.select(entry.date, entry.unit, entry.episode, entry.cause, entry.reason, entry.at)
@@ -319,7 +325,7 @@ def _filed(
             connection.execute(query)
         )
     ]
-    sums = earlier_losses.unentered(connection, site, first, last) if bare else []
+    sums = [] if bare is None else earlier_losses.unentered(connection, site, first, last, bare)
     return earlier_losses.with_incidents(connection, site, [(each, None) for each in sums] + filed)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime
-from typing import Final
+from typing import Any, Final
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -18,9 +18,11 @@ LOOSE: Final = (schema.entries.c.episode == "") & (schema.entries.c.cause != "cl
 """The entries that were made from such sums."""
 
 
-def unentered(connection: sa.Connection, site: str, first: date, last: date) -> list[Entry]:
-    """The losses of the days that have no entries."""
-    return list(of_rows([row for row, _ in _bare_rows(connection, site, first, last)]))
+def unentered(
+    connection: sa.Connection, site: str, first: date, last: date, inverter: str = ""
+) -> list[Entry]:
+    """The losses of the days that have no entries, or only those of one inverter."""
+    return list(of_rows([row for row, _ in _bare_rows(connection, site, first, last, inverter)]))
 
 
 def with_incidents(connection: sa.Connection, site: str, filed: list[Filed]) -> list[Filed]:
@@ -57,7 +59,7 @@ def dates_of(connection: sa.Connection, site: str, incident: str) -> set[date]:
     first, last = (datetime.fromtimestamp(max(time, span[0]), zone).date() for time in span)
     own = entry.site == site, entry.date.between(first, last)
     dates = connection.scalars(sa.select(entry.date).where(*own, LOOSE))
-    return {*dates, *(row.date for row, _ in _bare_rows(connection, site, first, last))}
+    return {*dates, *connection.scalars(_bare_dates(site, first, last))}
 
 
 def of_rows(rows: list[Day]) -> Iterator[Entry]:
@@ -101,16 +103,24 @@ def _timezone(connection: sa.Connection, site: str) -> str:
     return str(msgspec.json.decode(stated)["timezone"]) if stated else "UTC"
 
 
-def _bare_rows(
-    connection: sa.Connection, site: str, first: date, last: date
-) -> list[tuple[Day, int]]:
-    """The rows with losses on the days without entries, each with its `as_of`."""
-    day, whole, entry = schema.days.c, schema.days.alias().c, schema.entries.c
+def _bare_dates(site: str, first: date, last: date) -> sa.Select[Any]:
+    """The days that have losses and no entries."""
+    whole, entry = schema.days.alias().c, schema.entries.c
     has_entries = sa.exists().where(entry.site == site, entry.date == whole.date)
     bare = sa.select(whole.date).where(whole.site == site, whole.date.between(first, last))
-    bare = bare.where(whole.unit == "", whole.lost_wh != "{}", ~has_entries)
+    return bare.where(whole.unit == "", whole.lost_wh != "{}", ~has_entries)
+
+
+def _bare_rows(
+    connection: sa.Connection, site: str, first: date, last: date, inverter: str = ""
+) -> list[tuple[Day, int]]:
+    """The rows with losses on the days without entries, each with its `as_of`."""
+    day, bare = schema.days.c, _bare_dates(site, first, last)
     query = sa.select(day.date, day.unit, day.lost_wh, day.as_of)
     query = query.where(day.site == site, day.date.in_(bare), day.lost_wh != "{}")
+    if inverter:
+        inputs = sa.func.substr(day.unit, 1, len(inverter) + 1) == f"{inverter}."
+        query = query.where((day.unit == inverter) | inputs)
     return [
         (Day(site=site, date=on, unit=unit, lost_wh=msgspec.json.decode(lost)), as_of)
         for on, unit, lost, as_of in connection.execute(query)

@@ -3,7 +3,9 @@
 import hashlib
 import struct
 import zlib
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import islice
 from operator import attrgetter
 from typing import Final, NamedTuple, TypeVar
 
@@ -31,6 +33,7 @@ _SITE_FIELDS: Final = (
 _site_fields: Final = attrgetter(*_SITE_FIELDS)
 _HEAD: Final = struct.Struct("<I10f")
 _ROW_BYTES: Final = 4 * len(RECORD_FIELDS)
+_BATCH_ROWS: Final = 4096  # that are unpacked together, and still fit the processor's cache
 
 _COMPACT: Final = 1 << 31  # set in the head's `seconds`; format 1 has no such record
 _FEW_UNITS: Final = 3  # rows; so few have too little in common to be worth rounding
@@ -88,15 +91,27 @@ def pack_record(record: Record) -> bytes:
 
 def unpack_record(site: str, end: int, units: tuple[str, ...], packed: bytes) -> Record:
     """The inverse of `pack_record`, but for its rounding."""
-    seconds, *weather = _HEAD.unpack_from(packed)
-    body = zlib.decompress(packed[_HEAD.size :], wbits=-15)
-    return Record(
-        site=site,
-        end=end,
-        units=units,
-        values=_from_steps(body, units) if seconds & _COMPACT else _to_rows(body),
-        **dict(zip(_SITE_FIELDS, (seconds & ~_COMPACT, *weather), strict=True)),
-    )
+    return next(unpack_records(site, units, [(end, packed)]))
+
+
+def unpack_records(
+    site: str, units: tuple[str, ...], stored: Iterable[tuple[int, bytes]]
+) -> Iterator[Record]:
+    """The same for many with the same units, each given with its end. That is much quicker."""
+    rest = iter(stored)
+    while batch := list(islice(rest, 1 + _BATCH_ROWS // (1 + len(units)))):
+        heads = [_HEAD.unpack_from(packed) for _, packed in batch]
+        bodies = [zlib.decompress(packed[_HEAD.size :], wbits=-15) for _, packed in batch]
+        steps = [body for head, body in zip(heads, bodies, strict=True) if head[0] & _COMPACT]
+        compact = _from_steps(steps, units)
+        for (end, _), (seconds, *weather), body in zip(batch, heads, bodies, strict=True):
+            yield Record(
+                site=site,
+                end=end,
+                units=units,
+                values=next(compact) if seconds & _COMPACT else _to_rows(body),
+                **dict(zip(_SITE_FIELDS, (seconds & ~_COMPACT, *weather), strict=True)),
+            )
 
 
 def pack_hour(hour: JudgedHour) -> bytes:
@@ -150,14 +165,18 @@ def _to_steps(values: bytes, units: tuple[str, ...]) -> bytes:
     return rows[: plan.leading] + _to_columns(rows[plan.leading :])
 
 
-def _from_steps(packed: bytes, units: tuple[str, ...]) -> bytes:
-    plan = _plan(units)
-    rows = packed[: plan.leading] + _to_rows(packed[plan.leading :])
-    folded, bits = np.empty_like(plan.dropped), np.empty_like(plan.dropped)
-    folded[plan.stored] = np.frombuffer(rows, "<u4").reshape(len(units), -1)
+def _from_steps(bodies: list[bytes], units: tuple[str, ...]) -> Iterator[bytes]:
+    """The inverse of `_to_steps`, for several records at once."""
+    plan, count = _plan(units), len(bodies)
+    packed = np.frombuffer(b"".join(bodies), np.uint8).reshape(count, -1)
+    leading = packed[:, : plan.leading].reshape(count, -1, _ROW_BYTES)
+    others = packed[:, plan.leading :].reshape(count, _ROW_BYTES, -1).transpose(0, 2, 1)
+    rows = np.ascontiguousarray(np.hstack([leading, others])).view("<u4")
+    folded = rows.take(plan.stored.argsort(), axis=1)
     steps = (folded >> 1) ^ -(folded & 1)
-    bits[plan.order] = steps.cumsum(axis=0, dtype=np.uint32) << plan.dropped
-    return bits.tobytes()
+    bits = steps.cumsum(axis=1, dtype=np.uint32) << plan.dropped
+    for values in bits.take(plan.order.argsort(), axis=1):
+        yield values.tobytes()
 
 
 @lru_cache(maxsize=4096)

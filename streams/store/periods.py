@@ -20,7 +20,7 @@ from detectors.results import CAUSES
 from streams.store import schema, versions
 from streams.store.database import Database
 from streams.store.figures import STOPS, Figures, Sums, daily_budget, together
-from streams.store.reads import one_of, safe_text
+from streams.store.reads import each_date, one_of, safe_text
 
 __all__ = ["Figures", "by_site", "by_unit", "month_end", "of_unit", "over_time", "together"]
 
@@ -43,11 +43,17 @@ def by_site(store: Database, sites: Sequence[Site], first: date, last: date) -> 
     }
 
 
-def by_unit(store: Database, site: Site, first: date, last: date) -> dict[str, Figures]:
-    """The totals of a site, as the unit `""`, and of each unit and meter that it had then."""
+def by_unit(
+    store: Database, site: Site, first: date, last: date, mppts: bool = True
+) -> dict[str, Figures]:
+    """The totals of a site, as the unit `""`, and of each unit and meter that it had then.
+
+    Without `mppts`, only those of the site and its inverters.
+    """
     sums = defaultdict[str, Sums](Sums)
-    ledgers = _Ledgers(store, [site])
-    for _, day, row in ledgers.rows(first, last, None, schema.days.c.unit):
+    ledgers, unit = _Ledgers(store, [site]), schema.days.c.unit
+    which = sa.true() if mppts else ~unit.contains(".")
+    for _, day, row in ledgers.rows(first, last, which, unit):
         sums[row.unit].add(site, day, row)
     whole = sums.pop("", Sums()).figures(ledgers.rating(site), ledgers.budget(site, first, last))
     return {"": whole} | {unit: sums[unit].figures() for unit in sorted(sums)}
@@ -142,11 +148,12 @@ class _Ledgers:
         return frozenset(changes + (months if site.budget_kwh else []))
 
     def rows(
-        self, first: date, last: date, unit: str | None, *keys: sa.Column[Any]
+        self, first: date, last: date, unit: str | sa.ColumnElement[bool], *keys: sa.Column[Any]
     ) -> Iterator[tuple[Site, date, Any]]:
         """Sums by site and `keys`, over stretches with one price and one daily budget.
 
-        Each comes with its site, and with the date on which its stretch begins.
+        `unit` is a name or a condition.
+        Each sum comes with its site, and with the date on which its stretch begins.
         """
         if not self.spans:
             return
@@ -159,13 +166,14 @@ class _Ledgers:
         days = schema.days.c
         query = sa.select(*_sums(self.store.engine.name), days.site, *keys)
         query = query.group_by(days.site, *keys)
-        query = query if unit is None else query.where(days.unit == safe_text(unit))
+        query = query.where(days.unit == safe_text(unit) if isinstance(unit, str) else unit)
         with self.store.connect() as connection:
             for cuts, ids in alike.items():
                 for start, end in _cut(first, last, cuts):
+                    alone = len(ids) == 1 and isinstance(unit, str)
+                    dated = each_date(start, end) if alone else days.date.between(start, end)
                     for some in one_of(days.site, ids):
-                        stretch = query.where(some, days.date.between(start, end))
-                        for row in connection.execute(stretch):
+                        for row in connection.execute(query.where(some, dated)):
                             yield self._on(self.sites[row.site], start), start, row
 
 

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import nullcontext
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, Final, Literal
 
 import msgspec
@@ -23,11 +25,12 @@ from detectors.results import (
 )
 from streams.store import schema
 from streams.store.database import Database
-from streams.store.packing import unpack, unpack_hour, unpack_record
+from streams.store.packing import unpack, unpack_hour, unpack_records
 
 Order = Literal["oldest", "newest", "costliest"]
 
 _BATCH: Final = 5000  # names in one statement, whose parameters are limited
+_MOST_DATES: Final = 366  # likewise
 
 _LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _SEVERITIES: Final = ("info", "warning", "critical")
@@ -273,6 +276,8 @@ class Reads(Database):
             query = query.where(_of(table, site))
         if unit is not None:
             query = query.where(table.c.unit == safe_text(unit))
+        if first and last and site is not None and unit is not None:
+            query = query.where(each_date(first, last))
         if first is not None:
             query = query.where(table.c.date >= first)
         if last is not None:
@@ -297,19 +302,35 @@ class Reads(Database):
         return None if first is None else (first, last)
 
     def records(
-        self, site: str, start: datetime | None = None, end: datetime | None = None
+        self,
+        site: str,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        *,
+        every_s: int = 0,
     ) -> list[Record]:
-        """A site's records that end after `start` and no later than `end`, oldest first."""
+        """A site's records that end after `start` and no later than `end`, oldest first.
+
+        With `every_s`, only the last one of each stretch of so many seconds.
+        """
         table, layouts = schema.records, schema.layouts
         query = sa.select(table.c.end_at, table.c.layout, table.c.record).where(_of(table, site))
         if start is not None:
             query = query.where(table.c.end_at > _posix(start))
         if end is not None:
             query = query.where(table.c.end_at <= _posix(end))
+        if every_s:
+            ends = query.with_only_columns(sa.func.max(table.c.end_at)).correlate(None)
+            stretch = (table.c.end_at - 1) // every_s
+            query = query.where(table.c.end_at.in_(ends.group_by(stretch)))
         rows = self._rows(query.order_by(table.c.end_at))
         used = sa.select(layouts).where(layouts.c.layout.in_({row[1] for row in rows}))
         units = {key: tuple(msgspec.json.decode(names)) for key, names in self._rows(used)}
-        return [unpack_record(site, end_at, units[key], packed) for end_at, key, packed in rows]
+        return [
+            record
+            for key, run in groupby(rows, key=itemgetter(1))
+            for record in unpack_records(site, units[key], map(itemgetter(0, 2), run))
+        ]
 
     def hours(
         self,
@@ -354,6 +375,17 @@ def one_of(column: sa.Column[str], names: Iterable[str]) -> Iterator[sa.ColumnEl
     """Conditions that together select these names, each short enough for one statement."""
     listed = list(names)
     return (column.in_(listed[at : at + _BATCH]) for at in range(0, len(listed), _BATCH))
+
+
+def each_date(first: date, last: date) -> sa.ColumnElement[bool]:
+    """These dates of the ledger, for a query about one unit of one site.
+
+    Given them one by one, the database looks up the unit's rows. Given a range, it reads the rows
+    of all the site's units.
+    """
+    if (count := (last - first).days + 1) > _MOST_DATES:
+        return schema.days.c.date.between(first, last)
+    return schema.days.c.date.in_([first + timedelta(days) for days in range(count)])
 
 
 def safe_text(text: str) -> str:

@@ -16,7 +16,7 @@ from detectors.results import Level, SiteStatus
 from streams.formats import local_date
 from streams.store import periods, schema
 from streams.store.database import Database
-from streams.store.reads import one_of
+from streams.store.reads import Reads, one_of
 
 WINDOWS: Final = {"7d": 7, "30d": 30}  # days, of which the last is today
 RECENT_DAYS: Final = 30  # of which the last is yesterday, so that each is whole
@@ -44,7 +44,7 @@ def before(store: Database, todays: Mapping[str, date], detail: Level) -> dict[s
     found: defaultdict[str, Earlier] = defaultdict(dict)
     with store.connect() as connection:
         for today, names in sites.items():
-            starts = [today - timedelta(length - 1) for length in WINDOWS.values()]
+            starts = _starts(today)
             sums = (sa.func.sum(days.energy_wh).filter(days.date >= start) for start in starts)
             query = sa.select(days.site, days.unit, *sums).group_by(days.site, days.unit)
             query = query.where(days.date >= min(starts), days.date < today, deep[detail])
@@ -52,6 +52,18 @@ def before(store: Database, todays: Mapping[str, date], detail: Level) -> dict[s
                 for site, unit, *energies in connection.execute(query.where(some)):
                     found[site][unit] = tuple(energies)
     return dict(found)
+
+
+def of_unit(store: Reads, site: str, unit: str, today: date) -> Earlier:
+    """What `before` gives for one unit, without summing the others."""
+    starts = _starts(today)
+    days = store.days(site, unit=unit, first=min(starts), last=today - timedelta(1))
+    sums = (sum(day.energy_wh or 0.0 for day in days if day.date >= start) for start in starts)
+    return {unit: tuple(sums)} if days else {}
+
+
+def _starts(today: date) -> list[date]:
+    return [today - timedelta(length - 1) for length in WINDOWS.values()]
 
 
 def recent(

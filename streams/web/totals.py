@@ -29,9 +29,9 @@ def of_sites(store: Store, sites: Sequence[Site], first: date, last: date) -> li
     return [Line(site.id, site.title, 1, found[site.id]) for site in sites]
 
 
-def of_units(store: Store, site: Site, first: date, last: date) -> list[Line]:
+def of_units(store: Store, site: Site, first: date, last: date, mppts: bool = True) -> list[Line]:
     """The site's own line comes first, with an empty key."""
-    found = periods.by_unit(store, site, first, last)
+    found = periods.by_unit(store, site, first, last, mppts)
     return [Line(unit, unit, 1, totals) for unit, totals in found.items()]
 
 

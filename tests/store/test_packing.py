@@ -3,9 +3,9 @@ import pytest
 from msgspec.structs import replace
 
 from detectors import SiteMonitor
-from detectors.results import RECORD_FIELDS
+from detectors.results import RECORD_FIELDS, Output
 from streams.simulator import Simulation, typical_site
-from streams.store import FILE_NAME, Store
+from streams.store import FILE_NAME, Store, Update
 from streams.store.packing import pack_record, unpack_record
 from tests.runtime.make_fixture import FIXTURES
 from tests.runtime.rig import DAY, NOON
@@ -53,6 +53,16 @@ def test_rounding_keeps_the_energy_and_a_record_small(records):
     )
     assert after.sum(axis=0, dtype=float) == pytest.approx(before.sum(axis=0, dtype=float), 5e-5)
     assert np.mean([len(pack_record(record)) for record in records]) < 325
+
+
+@pytest.mark.parametrize("place", ["tmp_path", "postgres_url"])
+def test_records_read_the_same_together_as_alone_and_can_be_thinned(records, place, request):
+    with Store.open(request.getfixturevalue(place), create=True) as store:
+        store.write([Update("roof", Output(records=records))])
+        found, thinned = store.records("roof"), store.records("roof", every_s=1800)
+    assert [each.values for each in found] == [stored(each).values for each in records]
+    last_ends = {(each.end - 1) // 1800: each.end for each in records}
+    assert [each.end for each in thinned] == list(last_ends.values())
 
 
 def test_new_names_keep_their_rows(records):

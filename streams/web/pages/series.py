@@ -54,11 +54,16 @@ def read_series(
     first: date,
     last: date,
     peers: Mapping[str, float] | None = None,
+    *,
+    every_s: int = 0,
 ) -> Series:
-    """The sum of some MPPTs or inverters, or with none the site, from one local date to another."""
+    """The sum of some MPPTs or inverters, or with none the site, from one local date to another.
+
+    With `every_s`, it has only one record in so many seconds.
+    """
     zone = ZoneInfo(site.timezone)
     start, end = (datetime.combine(day, time(), zone) for day in (first, last + timedelta(1)))
-    records = store.records(site.id, start=start, end=end)
+    records = store.records(site.id, start=start, end=end, every_s=every_s)
     table = np.hstack([np.empty((_COLUMNS, 0)), *_blocks(records, set(units), peers or {})])
     opens, closes = table[0] - table[1] / 2, table[0] + table[1] / 2
     breaks = np.flatnonzero(opens[1:] != closes[:-1]) + 1
@@ -145,7 +150,10 @@ def _total(values: Floats) -> Floats:
 
 
 def _median(values: Floats) -> Floats:
-    medians, known = np.full(len(values), np.nan), np.isfinite(values).any(axis=1)
-    if known.any():
-        medians[known] = np.nanmedian(values[known], axis=1)
+    """Of each row's known values. NumPy's `nanmedian` takes ten times as long."""
+    if not values.size:
+        return np.full(len(values), np.nan)
+    ordered, known = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1)  # NaN sorts last
+    rows = np.arange(len(values))
+    medians: Floats = (ordered[rows, (known - 1) // 2] + ordered[rows, known // 2]) / 2
     return medians

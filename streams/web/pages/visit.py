@@ -94,12 +94,12 @@ class Visit:
             raise Refusal(404, f"There is no site “{self.name}”.")
         return site
 
-    def status(self, site: Site) -> SiteStatus:
-        """A site's latest figures, with windows that agree with its stored days."""
+    def status(self, site: Site, unit: str = "") -> SiteStatus:
+        """A site's latest figures. Its own windows, or this unit's, agree with the stored days."""
         status = self.store.status(site.id) or SiteStatus(site=site.id)
         if status.time:
-            todays = {site.id: windows.today_of(status.time, site)}
-            windows.restate(status, windows.before(self.store, todays, "mppt").get(site.id, {}))
+            today = windows.today_of(status.time, site)
+            windows.restate(status, windows.of_unit(self.store, site.id, unit, today))
         return status
 
     def given(self, key: str) -> str:

@@ -30,6 +30,7 @@ class Sums(NamedTuple):
     of_sites: list[Line]
     steps: list[Line]
     open_meteo: bool
+    groups: dict[str, list[Line]]  # see `_grouped`
 
 
 def portfolio(visit: Visit) -> Context | Download:
@@ -53,7 +54,7 @@ def portfolio(visit: Visit) -> Context | Download:
             raise Refusal(503, "These totals are still being summed. Try again in a moment.")
         return shown
     try:
-        lines = totals.grouped(sites, sums.of_sites, by) if by else sums.of_sites
+        lines = _grouped(sites, sums, by) if by else sums.of_sites
     except InputError as error:
         raise Refusal.of(error) from None
     ranked, name = totals.worst_first(lines, visit.ranking()), f"portfolio-{period.key}"
@@ -75,6 +76,15 @@ def portfolio(visit: Visit) -> Context | Download:
         "ranked": visit.paged("rank", 50, ranked),
         "open_meteo": sums.open_meteo,
     }
+
+
+def _grouped(sites: list[Site], sums: Sums, by: str) -> list[Line]:
+    """The latest grouping is kept with the sums, as a visitor pages through it."""
+    if (lines := sums.groups.get(by)) is None:
+        lines = totals.grouped(sites, sums.of_sites, by)
+        sums.groups.clear()
+        sums.groups[by] = lines
+    return lines
 
 
 def _chosen(visit: Visit, sites: list[Site]) -> list[Site]:
@@ -101,4 +111,4 @@ def _sum(visit: Visit, sites: list[Site], period: Period) -> Sums:
     lines = totals.of_sites(visit.store, sites, period.first, period.last)
     charted = 0 < len(sites) <= _MOST_CHARTED and period.length != "day"
     steps = steps_of(visit, sites, period) if charted else []
-    return Sums(totals.joined(lines), lines, steps, any(map(weather_sensor, sites)))
+    return Sums(totals.joined(lines), lines, steps, any(map(weather_sensor, sites)), {})

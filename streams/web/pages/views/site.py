@@ -73,7 +73,11 @@ def _present(visit: Visit, site: Site, status: SiteStatus, today: date) -> Conte
 
 def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
     store, (first, last, length) = visit.store, period
-    whole, *parts = totals.of_units(store, site, first, last)
+    # A large site has thousands of MPPTs, so they are summed only if they will be shown.
+    whole, *parts = totals.of_units(store, site, first, last, mppts=False)
+    unsummed = sum(len(inverter.mppts) for inverter in site.inverters)
+    if len(parts) < 2 or visit.given("level") == "mppt" or visit.given("download") == "units":
+        (whole, *parts), unsummed = totals.of_units(store, site, first, last), 0
     meters = {f"{meter.id}.meter" for meter in site.meters}
     units = totals.worst_first((line for line in parts if line.key not in meters), visit.ranking())
     steps = steps_of(visit, [site], period)
@@ -87,7 +91,8 @@ def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
         "mppt": [line for line in units if "." in line.key],
     }
     # A level with one unit has nothing to rank.
-    levels = {level: name for level, name in _LEVELS.items() if len(by_level[level]) > 1}
+    counts = {"inverter": len(by_level["inverter"]), "mppt": len(by_level["mppt"]) or unsummed}
+    levels = {level: name for level, name in _LEVELS.items() if counts[level] > 1}
     level = visit.choice("level", _LEVELS)
     level = level if level in levels else next(iter(levels), "inverter")
     series = read_series(store, site, [], first, last) if length == "day" else None

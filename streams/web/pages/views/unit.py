@@ -22,6 +22,7 @@ from streams.web.pages.words import is_simulated
 _LATEST_DAYS: Final = 120
 _HEAT_DAYS: Final = (7, 60)  # at least and at most
 _HEAT_UNIT_DAYS: Final = 6000  # a record holds all of a site's units, so a large site gets fewer
+_HEAT_CELL_S: Final = 1800  # and if even those are too many, only one record for each cell
 
 
 def unit(visit: Visit) -> Context | Download:
@@ -29,7 +30,7 @@ def unit(visit: Visit) -> Context | Download:
     site = visit.site()
     if not visit.scope.has_unit(site, name):
         raise Refusal(404, f"“{site.id}” has no inverter or MPPT “{name}”.")
-    status, calendar = visit.status(site), visit.calendar(store.dates(site.id))
+    status, calendar = visit.status(site, name), visit.calendar(store.dates(site.id))
     period, day, peers = calendar.shown, calendar.until, peers_of(status, [name])
     series = read_series(store, site, [name], day, day, peers)
     if not (calendar.asked or len(series.time)):  # as before dawn
@@ -84,7 +85,8 @@ def _heat_map(visit: Visit, site: Site, status: SiteStatus, calendar: Calendar) 
     span = min(max(_HEAT_UNIT_DAYS // max(len(status.units), 1), _HEAT_DAYS[0]), _HEAT_DAYS[1])
     since = max(calendar.until - timedelta(span - 1), calendar.first)
     since = max(since, first) if length == "month" else since
-    weeks = read_series(visit.store, site, [visit.unit], since, calendar.until)
+    every_s = _HEAT_CELL_S if span * len(status.units) > _HEAT_UNIT_DAYS else 0
+    weeks = read_series(visit.store, site, [visit.unit], since, calendar.until, every_s=every_s)
     return charts.heat_map(weeks, "Power by date and time of day")
 
 

@@ -235,10 +235,13 @@ class SiteMonitor:
         status.conclusions = conclusions(view)
         return status
 
-    def glance(self) -> SiteStatus:
-        """A status that is quick to make: the site's power, its energy today and its losses."""
+    def glance(self, appraised: bool = False) -> SiteStatus:
+        """A status that is quick to make: the site's power, its energy today and its losses.
+
+        If it is `appraised`, it also has the energy that was expected today.
+        """
         view, ledger = self._pipeline.view, self._pipeline.ledger
-        return self._status([ledger.glance(view)] if view.now else [])
+        return self._status([ledger.glance(view, appraised)] if view.now else [])
 
     def _status(self, units: list[UnitStatus]) -> SiteStatus:
         view, newest = self._pipeline.view, self.newest

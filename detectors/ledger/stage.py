@@ -109,15 +109,26 @@ class Ledger(Stateful):
     def statuses(self, view: View, detail: Level) -> list[UnitStatus]:
         """The rows down to `detail` as of the latest frame, with today's figures as in its rows."""
         found = yields.statuses(view, self.days, self.recorder.seconds, detail)
-        if found[0].lost_today_wh or self.days.day in self.appraisals.by_day:
-            expected = {row.unit: row.expected_wh for row in self.today(view, self.counted)}
-            for status in found:
-                status.expected_today_wh = expected[status.unit]
+        self._appraise(view, found, mppts=detail == "mppt")
         return found
 
-    def glance(self, view: View) -> UnitStatus:
-        """The site's row, without the figures that take long to sum."""
-        return yields.glance(view, self.days)
+    def glance(self, view: View, appraised: bool) -> UnitStatus:
+        """The site's row without its windows. Today's expected energy takes longest to find."""
+        status = yields.glance(view, self.days)
+        if appraised:
+            self._appraise(view, [status], mppts=False)
+        else:
+            status.expected_today_wh = None
+        return status
+
+    def _appraise(self, view: View, found: list[UnitStatus], mppts: bool) -> None:
+        """Give the statuses, of which the first is the site's, the expected energy of the rows."""
+        day = self.days.day
+        if found[0].lost_today_wh or day in self.appraisals.by_day:
+            rows = self.appraisals.applied(day, yields.today(view, self.days, {}, mppts))
+            expected = {row.unit: row.expected_wh for row in rows}
+            for status in found:
+                status.expected_today_wh = expected[status.unit]
 
     def drain(self, view: View) -> Output:
         """Take the results that wait."""

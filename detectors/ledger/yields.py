@@ -107,17 +107,17 @@ def _peer_energies(view: View, days: Days) -> dict[str, float]:
     return found
 
 
-def today(view: View, days: Days, filtered: dict[str, int]) -> list[Day]:
-    """The current day's rows, as far as it has come."""
-    peers = _peer_energies(view, days)
+def today(view: View, days: Days, filtered: dict[str, int], mppts: bool = True) -> list[Day]:
+    """The current day's rows, as far as it has come. Without `mppts`, none has a relative yield."""
+    peers = _peer_energies(view, days) if mppts else {}
     found: list[Day] = []
-    for row in rows(view, days):
+    for row in rows(view, days, "mppt" if mppts else "inverter"):
         sums = _summed([meter.today() for meter in row.meters])
         direct = _summed([account.today() for account in row.direct])
         energy = _energy(sums, row.meters)
         compared = sum([meter.compared for meter in row.meters], 0.0)
         predicted = sum([meter.predicted for meter in row.meters], 0.0)
-        like = sum([peers[unit.name] for unit in row.units if not unit.ignored], 0.0)
+        like = sum([peers.get(unit.name, NAN) for unit in row.units if not unit.ignored], 0.0)
         relative = ratio(_energy(direct, row.meters), like) if row.name else NAN
         found.append(
             Day(
@@ -203,6 +203,7 @@ def glance(view: View, days: Days) -> UnitStatus:
     (row,) = rows(view, days, "site")
     status = UnitStatus(unit="", level="site", rating_w=rounded(row.rating or NAN, 0))
     _put(status.energy_wh, "today", sum([total_energy(m.today()) for m in row.meters], 0.0))
+    status.expected_today_wh = rounded(_expected(row.meters), 1)
     status.lost_today_wh = rounded_losses(lost(row.direct))
     status.lost_total_wh = rounded_losses(lost(row.direct, EVER))
     _add_ac(status, row, view.inverters)

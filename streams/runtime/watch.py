@@ -198,7 +198,7 @@ class Watch:
     def overview(self) -> Update:
         """In place of a `snapshot`: only the site's line in the fleet's overview."""
         update = self._update(Output())
-        update.unfinished, update.overview = True, self.monitor.status("site")
+        update.unfinished, update.overview = True, self.monitor.glance(appraised=True)
         return update
 
     def _update(self, output: Output) -> Update:

@@ -157,10 +157,11 @@ def test_a_glance_agrees_with_the_status(tripped):
     rig = Rig()
     assert rig.monitor.glance() == rig.monitor.status()
     rig.live(tripped)
-    glance, status = rig.monitor.glance(), rig.monitor.status()
+    glance, status = rig.monitor.glance(appraised=True), rig.monitor.status()
     assert replace(glance, units=[]) == replace(status, units=[])
     (brief,), whole = glance.units, status.units[0]
     assert brief.energy_wh == {"today": whole.energy_wh["today"]}
+    assert brief.expected_today_wh == whole.expected_today_wh > whole.energy_wh["today"]
     for name in "rating_w", "power_w", "expected_w", "lost_today_wh", "lost_total_wh":
         assert getattr(brief, name) == getattr(whole, name), name
         assert getattr(brief, name), name

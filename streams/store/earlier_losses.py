@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from detectors.results import Day, Entry, Filing, Incident
 from streams.store import schema
+from streams.store.reads import each_date
 
 Filed = tuple[Entry, Filing | None]
 
@@ -107,7 +108,7 @@ def _bare_dates(site: str, first: date, last: date) -> sa.Select[Any]:
     """The days that have losses and no entries."""
     whole, entry = schema.days.alias().c, schema.entries.c
     has_entries = sa.exists().where(entry.site == site, entry.date == whole.date)
-    bare = sa.select(whole.date).where(whole.site == site, whole.date.between(first, last))
+    bare = sa.select(whole.date).where(whole.site == site, each_date(whole.date, first, last))
     return bare.where(whole.unit == "", whole.lost_wh != "{}", ~has_entries)
 
 

@@ -171,7 +171,9 @@ class _Ledgers:
             for cuts, ids in alike.items():
                 for start, end in _cut(first, last, cuts):
                     alone = len(ids) == 1 and isinstance(unit, str)
-                    dated = each_date(start, end) if alone else days.date.between(start, end)
+                    dated = (
+                        each_date(days.date, start, end) if alone else days.date.between(start, end)
+                    )
                     for some in one_of(days.site, ids):
                         for row in connection.execute(query.where(some, dated)):
                             yield self._on(self.sites[row.site], start), start, row

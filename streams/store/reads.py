@@ -277,7 +277,7 @@ class Reads(Database):
         if unit is not None:
             query = query.where(table.c.unit == safe_text(unit))
         if first and last and site is not None and unit is not None:
-            query = query.where(each_date(first, last))
+            query = query.where(each_date(table.c.date, first, last))
         if first is not None:
             query = query.where(table.c.date >= first)
         if last is not None:
@@ -377,15 +377,15 @@ def one_of(column: sa.Column[str], names: Iterable[str]) -> Iterator[sa.ColumnEl
     return (column.in_(listed[at : at + _BATCH]) for at in range(0, len(listed), _BATCH))
 
 
-def each_date(first: date, last: date) -> sa.ColumnElement[bool]:
+def each_date(column: sa.ColumnElement[date], first: date, last: date) -> sa.ColumnElement[bool]:
     """These dates of the ledger, for a query about one unit of one site.
 
     Given them one by one, the database looks up the unit's rows. Given a range, it reads the rows
     of all the site's units.
     """
     if (count := (last - first).days + 1) > _MOST_DATES:
-        return schema.days.c.date.between(first, last)
-    return schema.days.c.date.in_([first + timedelta(days) for days in range(count)])
+        return column.between(first, last)
+    return column.in_([first + timedelta(days) for days in range(count)])
 
 
 def safe_text(text: str) -> str:

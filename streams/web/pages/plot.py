@@ -93,18 +93,19 @@ class Plot:
         title: str = "",
         opacity: float = 1.0,
     ) -> None:
-        self._add(f"area {style}", label, self._outline(x, y), title, opacity)
+        self._add(f"area {style}", label, self._outlines([(x, y)]), title, opacity)
 
     def boxes(self, style: str, label: str, boxes: list[Box], opacity: float) -> None:
         """Many of one colour, as one shape."""
-        path = "".join(self._outline(*box) for box in boxes)
-        self._add(f"area {style}", label, path, opacity=opacity)
+        self._add(f"area {style}", label, self._outlines(boxes), opacity=opacity)
 
     def _across(self, x: float) -> float:
         return round(100 * float(x - self.left) / float(self.right - self.left), 2)
 
-    def _outline(self, x: tuple[float, float], y: tuple[float, float]) -> str:
-        return f"M{self._points(np.repeat(x, 2), np.array([*y, *y[::-1]]))}Z"
+    def _outlines(self, boxes: list[Box]) -> str:
+        x, y = np.array(boxes, dtype=float).reshape(-1, 2, 2).transpose(1, 0, 2)
+        corners = self._points(x[:, [0, 0, 1, 1]].ravel(), y[:, [0, 1, 1, 0]].ravel()).split()
+        return "".join(f"M{' '.join(corners[at : at + 4])}Z" for at in range(0, len(corners), 4))
 
     def _add(self, style: str, label: str, path: str, title: str = "", opacity: float = 1) -> None:
         if path:

@@ -16,7 +16,6 @@ from streams.runtime.backfill import backfill
 from streams.runtime.backfill.job import look_back
 from streams.runtime.inbox.intake import Upload, take
 from streams.runtime.runner import Runner
-from streams.sources.draft.trial import Span
 from streams.sources.file_stream import read_files
 
 _FOLLOWING_S: Final = 3.0  # in which the worker that has the site takes up its new inverters
@@ -31,7 +30,7 @@ class Loaded:
     problems: list[str]
 
 
-async def load(runner: Runner, site: Site, paths: Sequence[Path], span: Span) -> Loaded:
+async def load(runner: Runner, site: Site, paths: Sequence[Path], first_day: date) -> Loaded:
     """Raises `InputError` or `StoreError`. Loading the same files again changes nothing.
 
     The monitor gets the rows from its latest day on, so it learns from them and announces a fault
@@ -42,14 +41,14 @@ async def load(runner: Runner, site: Site, paths: Sequence[Path], span: Span) ->
     last = await _last_reading(runner, site)
     heard = local_date(last, site) if last else None
     earlier_days = 0
-    if heard and span.first < heard:
+    if heard and first_day < heard:
         earlier_days = await apart(partial(_backfill, site, paths, runner.folder, runner.store_url))
     since = bounds(site, heard, heard)[0] if heard else None
     uploads = [Upload(path, site, since) for path in paths]
     await take(runner, uploads)
     problems = [upload.problem for upload in uploads if upload.problem]
     if accepted := sum(upload.accepted for upload in uploads):
-        await _until_stored(runner, site, span.last)
+        await _until_stored(runner, site, max(upload.newest for upload in uploads))
     return Loaded(accepted, earlier_days, problems)
 
 
@@ -58,10 +57,10 @@ async def _last_reading(runner: Runner, site: Site) -> datetime | None:
     return status.last_reading if status else None
 
 
-async def _until_stored(runner: Runner, site: Site, day: date) -> None:
-    """Wait until the store shows that day, whichever worker judges it, or until that stalls."""
+async def _until_stored(runner: Runner, site: Site, newest: float) -> None:
+    """Wait until the store shows that reading, whichever worker judges it, or until that stalls."""
     seen, stalled = None, 0
-    while stalled < _MOST_LOOKS and not (seen and local_date(seen, site) >= day):
+    while stalled < _MOST_LOOKS and not (seen and seen.timestamp() >= int(newest)):
         await asyncio.sleep(_LOOK_EVERY_S)
         before, seen = seen, await _last_reading(runner, site)
         stalled = stalled + 1 if seen == before else 0

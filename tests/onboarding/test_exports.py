@@ -65,7 +65,7 @@ async def test_a_site_is_added_from_its_export_once_its_question_is_answered(tmp
             900,
             1,
         )
-        assert energies(o)["06-02"] == 4
+        assert energies(o) == {"05-31": 0, "06-01": 4, "06-02": 4, "06-03": 4}
         assert (await o.get("/changes")).text.count("Add Barn from its export") == 1
         assert o.uploads == []
 

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import signal
@@ -6,7 +7,8 @@ import sys
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from urllib.request import urlopen
+from pathlib import Path
+from urllib.request import Request, urlopen
 
 import pytest
 from click.testing import CliRunner
@@ -18,6 +20,7 @@ from streams.simulator import demo
 from streams.simulator.__main__ import main as simulator
 from streams.store import Store
 from tests.runtime.rig import replayed
+from tests.web.test_access import basic
 
 SHOWN = ("zero_efficiency", "mppt_dropout", "shading", "snow", "curtailment")
 
@@ -60,6 +63,12 @@ def test_the_demo_finds_its_faults_serves_them_and_cleans_up(tmp_path):
             page = response.read().decode()
         assert "Simulated data" in page
         assert "MPPT dropout" in page
+        with urlopen(f"{url}/import", timeout=60) as response:
+            assert "Spreadsheet of sites" in response.read().decode()
+        assert [Path(each).is_file() for each in re.findall(r"/\S+\.csv", found)] == [True, True]
+        login = re.search(r"Log in as (\S+), with the password (\w+)", found).groups()
+        with urlopen(Request(f"{url}/api/v1/sites", headers=basic(*login)), timeout=60) as response:
+            assert len(json.load(response)) == 3
         assert list(tmp_path.iterdir())
         child.send_signal(signal.SIGINT)
         assert child.communicate(timeout=60) == ("", None)

@@ -54,6 +54,7 @@ class Upload:
     accepted: int = 0  # readings that were new,
     known: int = 0  # that had been taken before,
     rejected: int = 0  # and that cannot be taken
+    newest: float = 0.0  # the stamp of the last that was accepted
     problem: str = ""  # why the file, or the first of those, is refused
     warnings: list[str] = field(default_factory=list)
 
@@ -160,7 +161,7 @@ class _Batch:
             if (reading := coverage.lacking(row)).values:
                 mark = {PARTIAL: 1} if coverage.is_empty and self._lacks_inverter(row) else {}
                 coverage.add(reading)
-                upload.accepted += 1
+                upload.accepted, upload.newest = upload.accepted + 1, row.time
                 yield reading._replace(values=reading.values | mark)
             else:
                 upload.known += 1

@@ -110,7 +110,9 @@ class Exports:
             if (site := sites.get(export.site.id)) is None or not site.inverters:
                 raise InputError("the site is not being watched; see the changes, and upload again")
             async with self._loading:
-                export.loaded = await load(self._runner, site, export.paths, export.review.span)
+                export.loaded = await load(
+                    self._runner, site, export.paths, export.review.span.first
+                )
             await asyncio.to_thread(self.shelf.remove, export.folder)
 
         self._begin(export, work())

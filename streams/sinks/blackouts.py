@@ -19,6 +19,7 @@ from streams.sinks.watched import Monitors, Watched
 
 _STOPS: Final = ("zero_efficiency", "grid_event")
 _RESTART_S: Final = 15 * MINUTE  # Inverters take different times to come back.
+_SKEW_S: Final = 5 * MINUTE  # They all stop at once, but their loggers' clocks differ.
 _TOGETHER_S: Final = HOUR + _RESTART_S  # A site that does not start is dated only to the hour.
 
 
@@ -95,6 +96,7 @@ class Blackouts:
 
     def _ran(self, witness: Watched, stop: Incident) -> bool:
         """Whether a site is known to have run while the stop's site was dark."""
-        since, until = witness.latest_run
-        shared = min(until, stop.evidence_at.timestamp()) - max(since, stop.started_at.timestamp())
-        return shared > _RESTART_S + witness.site.interval + self._monitors[stop.site].site.interval
+        (since, until), began = witness.latest_run, stop.started_at.timestamp()
+        shared = min(until, stop.evidence_at.timestamp()) - max(since, began)
+        doubt = _SKEW_S if since < began else _RESTART_S
+        return shared > doubt + witness.site.interval + self._monitors[stop.site].site.interval

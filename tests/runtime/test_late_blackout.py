@@ -72,3 +72,16 @@ async def test_live_sites_with_different_intervals_give_one_alert(store):
     assert len(store.incidents(alerted=True)) == 5
     assert len(await office.alerts()) == 1
     assert "1 other site stopped with it" in office.pager.pages[0][2]["description"]
+
+
+async def test_live_neighbours_that_run_on_keep_no_second_stop_waiting(store):
+    stops = {"roof-1": STOP - 20 * MINUTE, "roof-2": STOP}
+    trips = (faults.Trip(id, start, start + DAY) for id, start in stops.items())
+    office = TownOffice(store, *trips, interval=60)
+    office.skip(STOP - 30 * MINUTE)
+    office.upload([r for r in office.readings if r.time <= STOP - 30 * MINUTE], STOP - 30 * MINUTE)
+    live = [r for r in office.readings if -30 * MINUTE < r.time - STOP <= 15 * MINUTE]
+    for time, readings in groupby(live, lambda reading: reading.time):
+        office.upload(list(readings), time + 2)
+        await office.paged()
+    assert await office.alerts() == [("roof-1", "critical"), ("roof-2", "critical")]

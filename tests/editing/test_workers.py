@@ -1,14 +1,20 @@
 """Changes on one worker's pages hold on another, and through a kill."""
 
 import shutil
+from unittest.mock import AsyncMock, Mock
 
+import pytest
+
+from detectors.fleet import Fleet
 from streams.fleet_file import load_fleet
 from streams.reading import Reading
+from streams.runtime.kafka.cluster import Cluster
+from streams.runtime.kafka.worker import Worker
 from streams.simulator import write_fleet
 from streams.store import Store
 from tests.editing.browser import Page
 from tests.editing.test_pages import WORK
-from tests.runtime.rig import Outage, Run, post
+from tests.runtime.rig import Outage, Run, past_site, post
 from tests.runtime.test_kafka import Topics
 from tests.servers import wait_for
 
@@ -33,7 +39,7 @@ def test_edits_hold_through_two_workers_and_a_kill(kafka, postgres_url, tmp_path
         wait_for(lambda: one.metric("sites") + two.metric("sites") == 3 and one.metric("ready"))
         topics.send(outage.before)
         Page(f"{one.url}/import").upload("table", "sites.csv", TABLE).apply()
-        # These reach the other worker before it has looked at the log.
+        # These may reach the other worker before it has looked at the log.
         now = outage.readings[-1].time
         assert post(one.url, [Reading(id, now, {"inv1.p_ac": 900.0}) for id in ROOFS])[0] == 202
         wait_for(lambda: one.metric("sites") + two.metric("sites") == 23, "the new sites")
@@ -70,3 +76,22 @@ def test_edits_hold_through_two_workers_and_a_kill(kafka, postgres_url, tmp_path
         "inv3",
     )
     assert topics.read("rejected") == []
+
+
+@pytest.mark.parametrize("is_coming", [True, False])
+async def test_a_reading_of_an_unknown_site_waits_only_if_a_change_is_coming(tmp_path, is_coming):
+    cluster = Cluster.from_environment("127.0.0.1:9092", {})  # It is never connected to.
+    worker, taken = Worker(cluster, Fleet(sites=(past_site("old"),)), tmp_path), []
+
+    def expects_change():
+        if is_coming:  # It has arrived by the next look.
+            worker.begin_with(Fleet(sites=(past_site("old"), past_site("new"))))
+        return is_coming
+
+    with worker:
+        worker.expects_change, worker._group = expects_change, Mock(settled=AsyncMock())
+        worker._partitions[0], worker._listening = Mock(position=0), Mock()
+        worker._timekeeper = Mock(is_due=False)
+        worker._take = lambda _: taken.append("new" in worker.decoder.sites)
+        await worker._judge(Mock(partition=0, records=[Mock(key=b"new", offset=0)]))
+    assert taken == [is_coming]

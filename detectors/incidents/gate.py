@@ -96,7 +96,7 @@ class Gate:
         """Announce a case, unless a flood's summary speaks for it."""
         casebook = self.casebook
         summary = casebook.summary_of(case.symptom)
-        flood = summary is not None or casebook.is_flooded(case)
+        flood = summary is not None or (casebook.is_flooded(case) and not self._is_wide(case))
         if not flood or any(self._stands_out(case, episode) for episode in case.episodes):
             self._announce(case)
             return
@@ -235,9 +235,12 @@ class Gate:
     def _speaks_for(self, summary: Case, case: Case) -> bool:
         """A unit that it does not name is news, unless the flood is new, wide or one of habits."""
         young = self.view.now - summary.notice.alerted < DAY
-        wide = len(summary.units) >= _WIDE * len(self.view.units)
         named = all(name in summary.units for name in case.units)
-        return young or wide or named or TABLE[case.symptom].habit
+        return young or self._is_wide(summary) or named or TABLE[case.symptom].habit
+
+    def _is_wide(self, case: Case) -> bool:
+        """Whether it names so many units that it speaks of the whole site."""
+        return len(case.units) >= _WIDE * len(self.view.units)
 
     def _stands_out(self, case: Case, episode: Episode) -> bool:
         """Whether an episode in a flood is much worse than the rest of it."""

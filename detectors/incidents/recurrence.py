@@ -87,7 +87,7 @@ class Recurrence(Stateful):
         else:
             series.until = ended + quiet
         if _has_passed(episode):
-            self._extend(f"{_sudden(episode)} passed", episode).kept = ended + _SEASONS
+            self._extend(_habit(episode), episode).kept = ended + _SEASONS
         return series
 
     def add_page(self, kind: str, unit: str, episode: Episode) -> None:
@@ -96,7 +96,7 @@ class Recurrence(Stateful):
 
     def passes(self, episode: Episode) -> bool:
         """Whether this has often come and gone by itself, on any device of the site."""
-        return self._often(f"{_sudden(episode)} passed", episode) is not None
+        return self._often(_habit(episode), episode) is not None
 
     def pages(self, kind: str, unit: str, episode: Episode) -> Series | None:
         """The critical alerts of this kind on this unit, if there have lately been several."""
@@ -158,6 +158,11 @@ def _is_beyond_habit(gap: Episode, now: int) -> bool:
 def _sudden(episode: Episode) -> str:
     """Its symptom, or what that is called when it comes with a step."""
     return _SUDDEN.get(episode.filed_as, episode.filed_as)
+
+
+def _habit(episode: Episode) -> str:
+    """A site's devices share their habits, but a logger that drops out says nothing of them."""
+    return f"{_sudden(episode)} passed" + ("" if episode.finding.subject.name else " everywhere")
 
 
 def _key(episode: Episode) -> str:

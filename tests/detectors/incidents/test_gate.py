@@ -148,6 +148,13 @@ def test_a_link_has_the_patience_that_the_others_at_its_site_have_earned(earlier
     assert len(desk.trip(minutes, "inv3", symptom="cut_off").alerts) == told
 
 
+def test_a_logger_that_drops_out_earns_no_patience_for_a_single_device():
+    desk = Desk(inverters=2)
+    for _ in range(2):
+        desk.see(60, ("cut_off", "")).trip(0, then=20)
+    assert desk.trip(30, "inv1", symptom="cut_off").alerts[-1].unit == "inv1"
+
+
 @pytest.mark.parametrize(("symptom", "told"), [("cut_off", 2), ("silent_sensor", 1)])
 def test_only_a_silence_that_can_hide_a_stop_is_told_however_usual_it_is(symptom, told):
     desk = Desk(inverters=2)
@@ -188,6 +195,14 @@ def test_a_summary_ends_with_the_last_incident_behind_it():
     desk.view.now += 5 * 3600
     behind = [incident for incident in desk.see(5).incidents if incident.part_of == summary.id]
     assert desk.states[summary.id].ended_at == max(incident.ended_at for incident in behind)
+
+
+def test_one_incident_on_much_of_the_site_needs_no_summary():
+    desk = Desk()
+    for name in ("inv1", "inv2", "inv3"):
+        desk.trip(45, name, then=0.05)
+    desk.trip(45, *(f"inv{number}" for number in range(4, 11)))
+    assert [incident.suppressed_by for incident in desk.incidents] == [None] * 4
 
 
 def test_one_incident_alone_gets_no_summary_though_its_like_are_frequent():

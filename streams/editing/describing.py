@@ -15,6 +15,7 @@ _NAMES: Final = {
     "price_per_kwh": "price of a kWh",
     "budget_kwh": "budget in kWh",
     "timezone": "time zone",
+    "interval": "seconds between readings",
     "until": "last day",
     "known_as": "other names",
 }

@@ -4,15 +4,17 @@ The revision is compiled once, and kept in `.releases`.
 """
 
 import argparse
+import hashlib
 import os
 import platform
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
-from filecmp import cmp
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Final, NamedTuple
@@ -88,6 +90,15 @@ def replay(case: Path, out: Path, *options: str, release: Path | None = None) ->
     return Timing(wall, next(used) - next(used))
 
 
+def digest(path: Path) -> bytes:
+    """Of a file's bytes, or of a store's rows, as SQLAlchemy creates its indexes in any order."""
+    if path.name != FILE_NAME:
+        return hashlib.sha256(path.read_bytes()).digest()
+    with closing(sqlite3.connect(path)) as store:
+        rows = "".join(line for line in store.iterdump() if line.startswith("INSERT"))
+    return hashlib.sha256(rows.encode()).digest()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="make history", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="with fleet.yaml and telemetry*")
@@ -112,13 +123,13 @@ def main() -> None:
         print(f"{'one core':12}{replay(case, one, '--jobs', '1')}", flush=True)
         new = replay(case, every)
         print(f"{'all cores':12}{new}")
-        differing = [name for name in RESULTS if not cmp(one / name, every / name, shallow=False)]
+        differing = [name for name in RESULTS if digest(one / name) != digest(every / name)]
 
     ratio = new.wall / old.wall
     print(f"{'ratio':12}{ratio:6.2f}, and {new.processor / old.processor:.2f} in processor time")
     if differing:
         sys.exit(f"history FAILED: one core and all differ in {', '.join(differing)}")
-    print(f"One core and all give the same bytes in {', '.join(RESULTS)}.")
+    print(f"One core and all give the same content in {', '.join(RESULTS)}.")
     if arguments.against == RELEASE and ratio > WANTED:
         sys.exit(f"history FAILED: the ratio should be at most {WANTED}")
 

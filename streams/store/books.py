@@ -254,7 +254,7 @@ def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> Non
     changed = [
         {"on": new.date, "of": new.unit, "lost_wh": msgspec.json.encode(new.lost_wh).decode()}
         | {"expected_wh": new.expected_wh, "absorbed_wh": new.absorbed_wh}
-        for on in rows.keys() & by_date.keys()
+        for on in sorted(rows.keys() & by_date.keys())
         for old, new in zip(rows[on], rebooked(rows[on], by_date[on]), strict=True)
         if new != old
     ]

@@ -58,7 +58,9 @@ def record(store: Database, sites: Iterable[Site]) -> None:
         for some in one_of(table.c.site, described):
             stored.update(connection.execute(sa.select(table).where(some)).all())
         edited = _read(connection, stored)
-        new = [{"site": id, "definition": _json(described[id])} for id in described.keys() - stored]
+        new = [
+            {"site": id, "definition": _json(described[id])} for id in described if id not in stored
+        ]
         if new:
             connection.execute(store.insert(table).on_conflict_do_nothing(), new)
         for id, text in stored.items():

@@ -228,7 +228,7 @@ def command(
         runner,
         listen,
         detail=metrics_detail,
-        fleet_file=fleet_file,
+        fleet_file=fleet_file if fleet_file.is_file() else None,  # A pipe can be read only once.
         heartbeat=pulse,
         access=access,
         chores=chores,

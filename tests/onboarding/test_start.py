@@ -1,8 +1,37 @@
 """What `start` and `run` make of a folder that lacks its fleet file."""
 
+import os
+
+import pytest
 from click.testing import CliRunner
 
 from streams.cli import main
+from tests.editing.rig import FLEET
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Gives a command's runner, once `meanwhile` has been awaited beside it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("streams.cli.run.start_logging", lambda: None)
+
+    def invoke(*words, meanwhile=None):
+        runners = []
+
+        async def serve(runner, serving, _):
+            async with serving:
+                await runner.ready.wait()
+                runners.append(runner)
+                if meanwhile:
+                    await meanwhile(runner)
+
+        monkeypatch.setattr("streams.cli.run._serve", serve)
+        outcome = CliRunner().invoke(main, [*words, "--listen", "127.0.0.1:0"])
+        assert outcome.exit_code == 0, (outcome.output, outcome.exception)
+        return runners[0]
+
+    return invoke
 
 
 def test_results_without_their_fleet_file_are_not_taken_for_a_new_fleet(tmp_path, monkeypatch):
@@ -22,3 +51,12 @@ def test_run_still_needs_a_fleet_file_with_sites(tmp_path, monkeypatch):
         outcome = CliRunner().invoke(main, ["run", name, "--data", "data"])
         assert (outcome.exit_code, said in outcome.output) == (1, True)
     assert not (tmp_path / "data").exists()
+
+
+def test_a_fleet_file_from_a_pipe_is_watched(command):
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.write(FLEET)
+    with open(reading):
+        runner = command("run", f"/dev/fd/{reading}", "--data", "data")
+    assert [site.id for site in runner.fleet.sites] == ["barn", "school"]

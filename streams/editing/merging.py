@@ -127,7 +127,9 @@ def _merge(old: Any, new: Any, now: Any, place: Place, clashes: list[Difference]
         clashes += _differences(old, now, place)
         return new
     merged = _Entries() if _Entries in (type(new), type(now)) else {}
-    for key in opened[2] | opened[1] | opened[0]:
+    was, wanted, has = opened
+    # The side that has added, removed or moved an entry gives the order.
+    for key in wanted | has if [*has] == [*was] else has | wanted | was:
         before, after, present = (each.get(key) for each in opened)
         if (value := _merge(before, after, present, (*place, key), clashes)) is not None:
             merged[key] = value

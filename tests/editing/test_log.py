@@ -297,3 +297,12 @@ def test_a_list_at_the_end_grows_while_a_key_is_added_below_it(desk):
     desk.change(barn={"maintenance": (work(1),)})
     desk.change(barn={"maintenance": (work(1), work(2)), "meters": (Meter(id="grid"),)})
     assert (len(desk.sites["barn"].maintenance), len(desk.sites["barn"].meters)) == (2, 1)
+
+
+def test_a_rename_beside_a_change_from_the_pages_keeps_the_order_and_the_comments(desk):
+    inv1, inv2 = desk.sites["barn"].inverters
+    desk.edit_file("{id: inv1, pdc0: 10000}", "{id: wr1, known_as: inv1, pdc0: 10000}")
+    renamed = desk.path.read_text()
+    desk.change(barn={"inverters": (inv1, replace(inv2, pac0=8500.0))})
+    desk.reload()
+    assert desk.path.read_text() == renamed.replace("8000", "8500")

@@ -28,7 +28,9 @@ class Reloader:
     """Takes one change at a time. Make it once the runner has been entered."""
 
     def __init__(self, runner: Runner, path: Path) -> None:
-        seat = runner.seat(fleet_with(runner.store, decode(content_of(path), str(path))))
+        text = decode(content_of(path), str(path))
+        # Every fleet that is begun on the pages has had the same file without sites.
+        seat = runner.seat(fleet_with(runner.store, text) if runner.fleet.sites else None)
         self.editor = Editor(FleetLog(runner.store, seat.fleet), path, seat.hindrance)
         self.copy = FleetCopy(self.editor, path, seat.copy)
         self.number = 0  # of the change that the runner has got to

@@ -60,3 +60,14 @@ def test_a_fleet_file_from_a_pipe_is_watched(command):
     with open(reading):
         runner = command("run", f"/dev/fd/{reading}", "--data", "data")
     assert [site.id for site in runner.fleet.sites] == ["barn", "school"]
+
+
+def test_new_fleets_that_share_a_store_do_not_share_their_log(command, tmp_path, monkeypatch):
+    shared = str(tmp_path / "store")
+
+    def name_of(folder):
+        folder.mkdir()
+        monkeypatch.chdir(folder)
+        return command("start", "--store", shared).seat(None).fleet
+
+    assert name_of(tmp_path / "north") != name_of(tmp_path / "south")

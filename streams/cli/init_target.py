@@ -18,10 +18,10 @@ class Target:
 
     def __init__(self, path: Path, dry_run: bool, yes: bool) -> None:
         self.path, self.dry_run, self.yes = path, dry_run, yes
-        self.file: FleetFile | None = None  # if it has sites
+        self.file: FleetFile | None = None  # if it has sites, or only comments, as `start` makes it
         self._mistake: FleetError | None = None
         try:
-            self.file = found if (found := FleetFile(path)).sites else None
+            self.file = found if (found := FleetFile(path)).text else None
         except FleetError as error:  # It may be an earlier draft with open questions.
             self._mistake = error
 

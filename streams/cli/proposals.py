@@ -40,6 +40,6 @@ def settle(proposal: "Proposal", dry_run: bool, yes: bool) -> bool:
         click.echo(f"{path} would get {summary}. Nothing was written.")
         return False
     proposal.apply()
-    reload = " If pvwatch is running, reload the fleet." if proposal.file.sites else ""
+    reload = " If pvwatch is running, reload the fleet." if proposal.file.text else ""
     click.echo(f"Wrote {path}, with {summary}.{reload}")
     return True

@@ -8,6 +8,12 @@ from click.testing import CliRunner
 from streams.cli import main
 from tests.editing.rig import FLEET
 
+EXPORT = "time,AC power (W)\n" + "".join(
+    f"2026-06-01 {hour:02}:{minute:02},{max(0, 5000 - 100 * (hour + minute / 60 - 11) ** 2):.0f}\n"
+    for hour in range(24)
+    for minute in range(0, 60, 15)
+)
+
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
@@ -71,3 +77,12 @@ def test_new_fleets_that_share_a_store_do_not_share_their_log(command, tmp_path,
         return command("start", "--store", shared).seat(None).fleet
 
     assert name_of(tmp_path / "north") != name_of(tmp_path / "south")
+
+
+def test_init_adds_to_the_file_that_start_has_made(command, tmp_path):
+    command("start")
+    (tmp_path / "shed.csv").write_text(EXPORT)
+    words = "init", "shed.csv", "--out", "fleet.yaml", "--latitude", "48", "--longitude", "11"
+    outcome = CliRunner().invoke(main, [*words, "--timezone", "UTC"])
+    assert "If pvwatch is running, reload the fleet" in outcome.output, outcome.output
+    assert [site.id for site in command("start").fleet.sites] == ["shed"]

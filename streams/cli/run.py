@@ -7,7 +7,7 @@ import secrets
 import signal
 import socket
 from contextlib import AbstractAsyncContextManager
-from datetime import datetime
+from datetime import datetime, tzinfo
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -198,14 +198,18 @@ def command(
         external_url=external_url,
         invitation=secrets.token_urlsafe(16) if may_be_new else "",
     )
+
+    def zone() -> tzinfo:
+        return usual_zone(runner.fleet.sites)
+
     chores: list[Chore] = weather.chores(data)
-    if digests := schedules(targets, digest, digest_at.time(), usual_zone(fleet.sites), base_url):
+    if digests := schedules(targets, digest, digest_at.time(), zone, base_url):
         chores.append(lambda r: keep_sending(digests, r.store, r.ready, r.health.troubles))
     if owner_reports and smtp:
         from streams.owners.mail import MailServer
         from streams.owners.sending import Mailer, Schedule
 
-        monthly = Schedule(owner_reports, Mailer(MailServer(smtp)), usual_zone(fleet.sites))
+        monthly = Schedule(owner_reports, Mailer(MailServer(smtp)), zone)
         chores.append(lambda r: monthly.run(r.store, r.ready, r.health.troubles))
     if inbox:
         chores.append(Inbox(inbox, data, inbox_keep).run)

@@ -100,7 +100,7 @@ class Mailer:
 class Schedule:
     """Sends last month's reports from the firm's day on. It reads the contacts anew each round."""
 
-    def __init__(self, contacts: Path, mailer: Mailer, zone: tzinfo) -> None:
+    def __init__(self, contacts: Path, mailer: Mailer, zone: Callable[[], tzinfo]) -> None:
         load_contacts(contacts)  # a mistake is said at the start
         self._contacts = contacts
         self._mailer = mailer
@@ -136,7 +136,7 @@ class Schedule:
 
     def _send_due(self, store: Store) -> Iterator[str]:
         contacts = load_contacts(self._contacts)
-        now = datetime.fromtimestamp(self._mailer.clock(), self._zone)
+        now = datetime.fromtimestamp(self._mailer.clock(), self._zone())
         if (now.day, now.hour) < (contacts.firm.send_on, _HOUR):
             return
         month = month_before(now.date())

@@ -41,17 +41,17 @@ class DigestSchedule:
 
     period: Period
     at: time_of_day
-    zone: tzinfo
+    zone: Callable[[], tzinfo]  # It follows the fleet, which may begin without a site.
     notifiers: Sequence[Notifier]
     base_url: str
     clock: Callable[[], float] = time.time
 
     def due(self) -> datetime:
         """When the latest digest fell due."""
-        now = datetime.fromtimestamp(self.clock(), self.zone)
+        now = datetime.fromtimestamp(self.clock(), self.zone())
         day = now.date() - timedelta(now.time() < self.at)
         day -= timedelta(day.weekday() if self.period == "week" else 0)
-        return datetime.combine(day, self.at, self.zone)
+        return datetime.combine(day, self.at, now.tzinfo)
 
     async def round(self, store: Store, troubles: Troubles) -> None:
         """Send what is due and unclaimed."""
@@ -99,7 +99,7 @@ def schedules(
     destinations: Sequence[Destination],
     usual: Period | None,
     at: time_of_day,
-    zone: tzinfo,
+    zone: Callable[[], tzinfo],
     base_url: str,
 ) -> list[DigestSchedule]:
     """One for each period that is asked for. A route that names none has the `usual` one."""

@@ -1,10 +1,13 @@
 """What `start` and `run` make of a folder that lacks its fleet file."""
 
 import os
+import socket
+from unittest.mock import AsyncMock
 
 import pytest
 from click.testing import CliRunner
 
+from detectors import parse_fleet
 from streams.cli import main
 from tests.editing.rig import FLEET
 
@@ -86,3 +89,13 @@ def test_init_adds_to_the_file_that_start_has_made(command, tmp_path):
     outcome = CliRunner().invoke(main, [*words, "--timezone", "UTC"])
     assert "If pvwatch is running, reload the fleet" in outcome.output, outcome.output
     assert [site.id for site in command("start").fleet.sites] == ["shed"]
+
+
+def test_the_digest_goes_by_the_zone_of_the_sites_that_are_added_later(command, monkeypatch):
+    monkeypatch.setattr("streams.sinks.digest_schedule.keep_sending", sending := AsyncMock())
+    options = "start", "--digest", "day", "--notify"
+    with socket.create_server(("127.0.0.1", 0)) as hook:
+        url = f"json://127.0.0.1:{hook.getsockname()[1]}"
+        command(*options, url, meanwhile=lambda runner: runner.reload(parse_fleet(FLEET)))
+    (schedule,) = sending.call_args.args[0]
+    assert (schedule.due().hour, str(schedule.due().tzinfo)) == (7, "Europe/Berlin")

@@ -40,7 +40,7 @@ def worker(store, mailbox, contacts):
 
     def start(day=5, hour=9, month=7, url=mailbox.url):
         now = datetime(2025, month, day, hour, tzinfo=UTC).timestamp()
-        return Schedule(contacts, Mailer(MailServer(url), lambda: now), UTC)
+        return Schedule(contacts, Mailer(MailServer(url), lambda: now), lambda: UTC)
 
     return start
 

@@ -89,7 +89,9 @@ def test_a_long_list_is_cut_and_an_empty_store_is_named(store, tmp_path):
 async def test_two_workers_send_each_digest_once(postgres_url, webhook, period, sent):
     now, troubles = MIDNIGHT.timestamp(), Troubles()
     notifier = Notifier("notify-1", f"json://{webhook.address}", "http://pv.test")
-    schedule = DigestSchedule(period, time(7), TOKYO, [notifier], "http://pv.test", lambda: now)
+    schedule = DigestSchedule(
+        period, time(7), lambda: TOKYO, [notifier], "http://pv.test", lambda: now
+    )
     with Store.open(postgres_url, create=True) as store:
         fill(store)
         for _ in range(8 * 6):
@@ -103,7 +105,9 @@ async def test_two_workers_send_each_digest_once(postgres_url, webhook, period, 
 async def test_one_that_was_refused_is_a_trouble_until_it_has_gone(store, webhook):
     now, troubles = MIDNIGHT, Troubles()
     notifier = Notifier("notify-1", f"json://{webhook.address}", "")
-    schedule = DigestSchedule("day", time(7), TOKYO, [notifier], "", lambda: now.timestamp())
+    schedule = DigestSchedule(
+        "day", time(7), lambda: TOKYO, [notifier], "", lambda: now.timestamp()
+    )
     store.put_sites([ROOF])
     seen = []
     for minutes, webhook.status in (0, 200), (480, 500), (1, 200), (5, 200), (1, 200):
@@ -115,7 +119,7 @@ async def test_one_that_was_refused_is_a_trouble_until_it_has_gone(store, webhoo
 
 async def test_digests_go_on_after_a_clock_that_was_a_year_ahead(store, webhook):
     notifier = Notifier("notify-1", f"json://{webhook.address}", "")
-    schedule = DigestSchedule("day", time(7), TOKYO, [notifier], "")
+    schedule = DigestSchedule("day", time(7), lambda: TOKYO, [notifier], "")
     store.put_sites([ROOF])
     sent = []
     for days in 0, 365, 0, 1:

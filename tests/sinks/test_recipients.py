@@ -146,7 +146,7 @@ async def send_digest(store, url, minutes):
     """A worker is started so many minutes after the digest fell due, and makes one round."""
     now, troubles = MIDNIGHT + timedelta(hours=13, minutes=minutes), Troubles()
     notifiers = [Notifier("notify-1", url, PAGE)]
-    await DigestSchedule("day", time(13), TOKYO, notifiers, PAGE, now.timestamp).round(
+    await DigestSchedule("day", time(13), lambda: TOKYO, notifiers, PAGE, now.timestamp).round(
         store, troubles
     )
     return troubles.count("delivery")

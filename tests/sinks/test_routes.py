@@ -262,7 +262,7 @@ async def test_a_routes_digest_has_only_its_own_sites_also_in_its_totals(
     act(store, "theirs", Request(action="assign", by="Åsa", to="Kim", text="They never pay"))
     firm.write(ROUTES.replace("rest: true", "rest: true, digest: week"))
     targets = destinations([], [], PAGE, firm.routes)
-    daily, weekly = schedules(targets, "day", time(13), TOKYO, PAGE)
+    daily, weekly = schedules(targets, "day", time(13), lambda: TOKYO, PAGE)
     assert [each.name for each in weekly.notifiers] == ["office"]
     for hour in 12, 14, 15:
         daily.clock = at(hour).timestamp

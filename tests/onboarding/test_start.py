@@ -1,4 +1,4 @@
-"""What `start` and `run` make of a folder that lacks its fleet file."""
+"""What `start` and `run` make of a fleet file that is missing, new or piped."""
 
 import os
 import socket
@@ -8,7 +8,11 @@ import pytest
 from click.testing import CliRunner
 
 from detectors import parse_fleet
+from detectors.fleet import Fleet
 from streams.cli import main
+from streams.editing import PREFACE
+from streams.runtime.embedded import Embedded
+from streams.runtime.reloading import Reloader
 from tests.editing.rig import FLEET
 
 EXPORT = "time,AC power (W)\n" + "".join(
@@ -71,15 +75,15 @@ def test_a_fleet_file_from_a_pipe_is_watched(command):
     assert [site.id for site in runner.fleet.sites] == ["barn", "school"]
 
 
-def test_new_fleets_that_share_a_store_do_not_share_their_log(command, tmp_path, monkeypatch):
-    shared = str(tmp_path / "store")
+async def test_new_fleets_that_share_a_store_do_not_share_their_log(tmp_path):
+    (path := tmp_path / "fleet.yaml").write_text(PREFACE)
 
-    def name_of(folder):
-        folder.mkdir()
-        monkeypatch.chdir(folder)
-        return command("start", "--store", shared).seat(None).fleet
+    async def name_of(folder):
+        with Embedded(Fleet(sites=()), tmp_path / folder, tmp_path / "shared") as runner:
+            await Reloader(runner, path).begin()
+            return runner.seat(None).fleet
 
-    assert name_of(tmp_path / "north") != name_of(tmp_path / "south")
+    assert await name_of("north") != await name_of("south")
 
 
 def test_init_adds_to_the_file_that_start_has_made(command, tmp_path):

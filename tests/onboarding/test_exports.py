@@ -98,6 +98,15 @@ async def test_an_imported_site_takes_later_and_earlier_exports_under_any_name(t
         assert 'value="confirm"' not in other.html
 
 
+async def test_taking_an_upload_back_says_that_its_days_stay(tmp_path):
+    async with office(tmp_path) as o:
+        await confirm(o, await o.upload("/add", {"export.csv": export("2025-06-01")}, **BARN))
+        preview = await o.post("/changes/1")
+        assert "The days that have been booked stay" in preview.text
+        await o.post(preview.path, by="Kim")
+        assert (o.sites, energies(o)["06-01"]) == ({}, 41)
+
+
 async def test_a_sites_size_settles_the_unit(tmp_path):
     files = {"export.csv": export("2025-06-01", 1, "Time,PV power", peak=800)}
     async with office(tmp_path) as o:

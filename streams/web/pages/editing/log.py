@@ -12,6 +12,10 @@ from streams.web.pages.editing.preview import SITES_A_PAGE, author_of, counts, o
 from streams.web.pages.visit import Context, Download, Redirect, Refusal, Visit
 
 _ENTRIES_A_PAGE: Final = 20
+_BOOKED: Final = (
+    "The days that have been booked stay on the pages and in the totals, "
+    "and uploading an export again does not replace them."
+)
 
 
 def changes(visit: Visit) -> Context:
@@ -77,6 +81,9 @@ def _entry(visit: Visit) -> Entry:
 
 def _reach(visit: Visit, entry: Entry) -> list[str]:
     """What taking a change back leaves as it is."""
+    begun = (each.id for each in entry.sites if not (each.before and each.before.inverters))
+    if any(visit.scope.store.days(id, unit="", limit=1) for id in begun):
+        return [_BOOKED]
     for each in entry.sites:
         if each.before and each.after and any(d.place[0] in DATED for d in each.differences()):
             then, now = (formats.local_date(at, each.after) for at in (entry.change.at, visit.now))

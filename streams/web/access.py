@@ -114,7 +114,7 @@ class Access:
     async def visitor(self, request: web.Request) -> Visitor | None:
         """None if its headers prove nothing. Raises `Paused`."""
         if self._has_token(request):
-            return Visitor("", Role.ADMIN)
+            return Visitor("", Role.OPERATOR)  # Every logger holds it, so it makes no admin.
         named = request.headers.get(self.user_header, "").strip() if self.user_header else ""
         if named and self._is_from_proxy(request):
             return self.logins.vouched_for(named)

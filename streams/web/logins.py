@@ -123,7 +123,7 @@ class Logins:
             log.warning("too many wrong passwords for %r from %r, which must wait", name, address)
 
     def _by_token(self, name: str) -> Proof:
-        return Proof(Visitor(name, Role.ADMIN), self._token)
+        return Proof(Visitor(name, Role.OPERATOR), self._token)
 
     def _by_password(self, name: str) -> Proof | None:
         login = self._current().get(name)

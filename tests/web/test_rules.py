@@ -90,7 +90,7 @@ async def test_every_route_admits_only_whom_it_should(
         "POST /-/reload": send,
     }
     others |= dict.fromkeys(EDITING, act)
-    admin = " ".join({"local", "token"} & {*act.split()})
+    admin = " ".join({"local"} & {*act.split()})
     others |= dict.fromkeys([*ADMINS, *SETTING_UP, "GET /manage", "GET /fleet.yaml"], admin)
     async with served(tmp_path / "data", **options) as (client, _):
         routes = list(client.app.router.routes())

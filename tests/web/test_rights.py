@@ -77,6 +77,7 @@ def test_passwd_refuses_a_limit_that_it_cannot_keep(tmp_path, options):
         f"anna:[]{HASH}",
         f"anna:[viewer,owner=berg]{HASH}\nanna:{HASH}",
     ],
+    ids=lambda line: line.replace(HASH, ""),  # The hash has a random salt.
 )
 async def test_a_mistyped_limit_shuts_its_user_out(tmp_path, line, caplog):
     (path := tmp_path / "users").write_text(before := f"kim:{HASH}\n{line}\n")

@@ -131,9 +131,9 @@ def apply(state: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
     }
     renamed: dict[str, Any] = _replaced(state, channels | keys, keys)
     reference, casebook = renamed["reference"], renamed["casebook"]
-    floods = casebook.get("floods", {}).get("counted", {})
+    floods = [units for ends in casebook.get("floods", {}).values() for units in ends.values()]
     meters = renamed["ledger"].get("meters", {}), renamed["ledger"]["recorder"].get("meters", {})
-    for by_name in (reference["planes"], reference["stated"], *floods.values(), *meters):
+    for by_name in (reference["planes"], reference["stated"], *floods, *meters):
         _rekey(by_name, names)
     series = casebook.get("recurrence", {})
     pages = [key.partition(" paged ") for key in series]

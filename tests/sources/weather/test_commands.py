@@ -2,7 +2,8 @@
 
 import pytest
 
-from streams.runtime.engine import Engine
+from detectors import SiteMonitor
+from streams.reading import Reading
 from streams.sources.weather.sensor import weather_sensor
 from streams.store import Store
 from tests.runtime.rig import Run, cli
@@ -45,13 +46,13 @@ def table(tmp_path):
 @pytest.fixture
 def fed(monkeypatch):
     """The readings that reach the monitors."""
-    readings, feed = [], Engine.feed
+    readings, feed = [], SiteMonitor.feed
 
-    def noting(engine, reading, *more):
-        readings.append(reading)
-        return feed(engine, reading, *more)
+    def noting(monitor, time, values):
+        readings.append(Reading(monitor.site.id, time, values))
+        return feed(monitor, time, values)
 
-    monkeypatch.setattr(Engine, "feed", noting)
+    monkeypatch.setattr(SiteMonitor, "feed", noting)
     return readings
 
 

@@ -5,6 +5,7 @@ import graphlib
 import re
 from collections import defaultdict
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -77,3 +78,8 @@ def test_the_monitor_knows_nothing_of_where_readings_come_from():
     nodes = (node for path in science for node in ast.walk(ast.parse(path.read_text())))
     read = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
     assert not [text for text in read if re.search(r"\b(site|spec)\.(sources|files)$", text)]
+
+
+@pytest.mark.parametrize("name", ["fleet.trial", "chaos.trial", "books", "history", "pages"])
+def test_the_benchmarks_that_are_too_long_for_a_test_can_still_be_imported(name):
+    assert import_module(f"benchmarks.{name}").__doc__

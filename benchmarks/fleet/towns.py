@@ -5,13 +5,13 @@ from math import isqrt
 
 import msgspec
 from msgspec.structs import replace
-from streams.runtime.replayed_region import ReplayedRegion
 
-from detectors import SiteMonitor, checkpoint
+from detectors import checkpoint
 from detectors.fleet import Fleet, Site
 from streams.reading import Reading
-from streams.runtime.engine import Engine
-from streams.runtime.watch import Watch
+from streams.runtime.replay.batches import batches
+from streams.runtime.replay.group import Group
+from streams.runtime.replay.region import ReplayedRegion
 from streams.simulator import Simulation, merge
 from streams.simulator.chance import dice
 from streams.simulator.region import Region
@@ -35,18 +35,16 @@ class Town:
             for n, (latitude, longitude) in enumerate(places)
         ]
         self.readings: dict[str, list[Reading]] = {each.id: [] for each in self.houses}
-        engine = Engine()
-        region = ReplayedRegion(Fleet(sites=tuple(self.houses)), engine)
-        for each in self.houses:
-            engine.add(Watch(SiteMonitor(each)))
-            engine.meet(each.id, region.neighbourhoods.of(each.id))
+        warming = []
         for reading in merge(Simulation(each, first, end, sky=sky) for each in self.houses):
-            if reading.time > start:
-                self.readings[reading.site].append(reading)
-            else:
-                region.feed(reading)
-                engine.take_drained()
-        self.checkpoints = {id: monitor.checkpoint() for id, monitor in engine.monitors.items()}
+            (self.readings[reading.site] if reading.time > start else warming).append(reading)
+        group = Group(Fleet(sites=tuple(self.houses)))
+        region = ReplayedRegion(group.neighbourhoods)
+        for batch in batches(warming):
+            if not batch.is_last:  # That would end the day, which the workers are to go on with.
+                region.expect(batch.moments)
+                group.judge(batch, lambda report: region.meet([report])[0])
+        self.checkpoints = {id: watch.monitor.checkpoint() for id, watch in group.watches.items()}
 
     def copies(self, towns: int) -> Iterator[tuple[Site, Site]]:
         """Each house of so many towns, which lie on a grid, with the house that it is a copy of."""

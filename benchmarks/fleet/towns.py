@@ -11,7 +11,7 @@ from detectors.fleet import Fleet, Site
 from streams.reading import Reading
 from streams.runtime.replay.batches import batches
 from streams.runtime.replay.group import Group
-from streams.runtime.replay.region import ReplayedRegion
+from streams.runtime.replay.team import Leader
 from streams.simulator import Simulation, merge
 from streams.simulator.chance import dice
 from streams.simulator.region import Region
@@ -39,11 +39,10 @@ class Town:
         for reading in merge(Simulation(each, first, end, sky=sky) for each in self.houses):
             (self.readings[reading.site] if reading.time > start else warming).append(reading)
         group = Group(Fleet(sites=tuple(self.houses)))
-        region = ReplayedRegion(group.neighbourhoods)
+        leader = Leader(group)
         for batch in batches(warming):
             if not batch.is_last:  # That would end the day, which the workers are to go on with.
-                region.expect(batch.moments)
-                group.judge(batch, lambda report: region.meet([report])[0])
+                leader.judge(batch)
         self.checkpoints = {id: watch.monitor.checkpoint() for id, watch in group.watches.items()}
 
     def copies(self, towns: int) -> Iterator[tuple[Site, Site]]:

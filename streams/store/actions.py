@@ -13,8 +13,9 @@ from detectors.base.durations import DAY
 from detectors.results import CAUSES, CLOSING, SIDES, Action, Incident, Verb
 from streams.errors import InputError
 from streams.store import books, schema
+from streams.store.clauses import as_json, closed, one_of, safe_text
 from streams.store.database import take_turn
-from streams.store.reads import Reads, as_json, closed, one_of, safe_text
+from streams.store.reads import Reads
 
 MAX_NAME: Final = 100  # characters
 MAX_TEXT: Final = 2000

@@ -17,7 +17,8 @@ from detectors.fleet.prices import Tariff, mean_price
 from detectors.ledger.sums import rebooked, restated
 from detectors.results import CAUSES, Action, Change, Day, Entry, Filing, Output
 from streams.store import earlier_losses, schema
-from streams.store.reads import Reads, one_of, safe_text
+from streams.store.clauses import one_of, safe_text
+from streams.store.reads import Reads
 
 SiteDates = defaultdict[str, set[date]]
 Choice = sa.ColumnElement[bool]  # of entries

@@ -9,8 +9,8 @@ from typing import Final
 import sqlalchemy as sa
 
 from streams.store import schema
+from streams.store.clauses import one_of
 from streams.store.database import Database
-from streams.store.reads import one_of
 
 _CLAIM_S: Final = 300  # after which a worker that has not sent it is taken for dead, or tries again
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from detectors.results import Day, Entry, Filing, Incident
 from streams.store import schema
-from streams.store.reads import each_date
+from streams.store.clauses import each_date
 
 Filed = tuple[Entry, Filing | None]
 

@@ -11,8 +11,9 @@ import sqlalchemy as sa
 
 from streams.editing.merging import SiteChange
 from streams.store import schema
+from streams.store.clauses import one_of, safe_text
 from streams.store.database import Database, take_turn
-from streams.store.reads import one_of, safe_text
+from streams.store.packing import json_text
 
 RUNNING: Final = "running"  # names the text that every worker runs
 LAST_READ: Final = "last read"  # and the edited fleet file that any of them read last
@@ -114,14 +115,14 @@ class FleetLog:
             "digest": _digest(text),
             "read_digest": read and _digest(read[1]),
             "unsettled": bool(change.overrules),
-            "change": _json(change),
+            "change": json_text(change),
         }
         with self._store.connect() as connection:
             take_turn(connection, _LOCK)
             if self._latest(connection) != change.number - 1:
                 return False
             connection.execute(schema.fleet_changes.insert(), row)
-            if rows := [key | {"site": each.id, "change": _json(each)} for each in sites]:
+            if rows := [key | {"site": each.id, "change": json_text(each)} for each in sites]:
                 connection.execute(schema.site_changes.insert(), rows)
             for name, own in copies.items():
                 self._put_copy(connection, name, Copy(change.number, own))
@@ -196,7 +197,7 @@ class FleetLog:
 
     def keep_draft(self, draft: Draft) -> None:
         table, now = schema.fleet_drafts, int(datetime.now(UTC).timestamp())
-        row = {"fleet": self._fleet, "token": draft.token, "at": now, "draft": _json(draft)}
+        row = {"fleet": self._fleet, "token": draft.token, "at": now, "draft": json_text(draft)}
         with self._store.connect() as connection:
             connection.execute(table.delete().where(table.c.at < now - DRAFT_LIFE_S))
             connection.execute(table.insert(), row)
@@ -231,7 +232,7 @@ class FleetLog:
         connection.execute(own.values(unsettled=False))
 
     def _put_copy(self, connection: sa.Connection, name: str, copy: Copy) -> None:
-        values = {"number": copy.number, "text": _json(copy.text)}
+        values = {"number": copy.number, "text": json_text(copy.text)}
         insert = self._store.insert(schema.fleet_copies).values(
             fleet=self._fleet, name=name, **values
         )
@@ -247,10 +248,6 @@ def fleet_with(store: Database, text: str) -> str | None:
     with store.connect() as connection:
         name: str | None = connection.scalar(sa.select(column.fleet).where(same).limit(1))
     return name
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
 
 
 def _digest(text: str) -> str:

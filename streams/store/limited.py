@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from typing import Any, Final, NamedTuple
 
-import msgspec
 import sqlalchemy as sa
 from msgspec.structs import replace
 from sqlalchemy.dialects.postgresql import JSONB
@@ -19,7 +18,8 @@ from sqlalchemy.dialects.postgresql import JSONB
 from detectors.fleet import Site
 from detectors.results import CLOSING, Incident, JudgedHour
 from streams.store import schema
-from streams.store.reads import as_json, safe_text
+from streams.store.clauses import as_json, safe_text
+from streams.store.packing import json_text
 from streams.store.store import Store
 
 _COMMON: Final = (schema.about, schema.layouts, schema.uptime)  # these tell nothing of any site
@@ -71,14 +71,16 @@ class LimitedStore(Store):
         for field, values in needs + ([(stated["owner"], [*limit.owners])] if limit.owners else []):
             texts = [*map(safe_text, values)]
             # Searching the text first spares the parsing of most sites, which takes longer.
-            written = (sites.definition.contains(_json(text), autoescape=True) for text in texts)
+            written = (
+                sites.definition.contains(json_text(text), autoescape=True) for text in texts
+            )
             query = query.where(sa.or_(*written), field.as_string().in_(texts))
         with self._whole.connect() as connection:
             return list(connection.scalars(query))
 
     @contextmanager
     def connect(self) -> Iterator[sa.Connection]:
-        ids, are_many = _json(self.ids), len(self.ids) > _MANY
+        ids, are_many = json_text(self.ids), len(self.ids) > _MANY
         with self._whole.connect() as connection:
             clause = _with_clause(connection.dialect, self._for_owner, are_many)
 
@@ -152,7 +154,3 @@ def _unsigned(actions: sa.Select[Any], database: str) -> sa.Select[Any]:
         blank = sa.cast(sa.cast(row.action, JSONB).concat(patch), sa.Text)
     columns = (blank.label("action") if column is row.action else column for column in row)
     return actions.with_only_columns(*columns).where(row.verb.in_(_OWNERS_VERBS), ~row.undone)
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()

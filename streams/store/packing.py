@@ -60,6 +60,11 @@ class _Plan(NamedTuple):
     leading: int  # the bytes of those first rows
 
 
+def json_text(value: object) -> str:
+    """For a column of text."""
+    return msgspec.json.encode(value).decode()
+
+
 def pack(value: object) -> bytes:
     """Compressed MessagePack."""
     return zlib.compress(msgspec.msgpack.encode(value), 1)

@@ -18,9 +18,9 @@ from sqlalchemy.dialects import postgresql
 from detectors.fleet import Site
 from detectors.results import CAUSES
 from streams.store import schema, versions
+from streams.store.clauses import each_date, one_of, safe_text
 from streams.store.database import Database
 from streams.store.figures import STOPS, Figures, Sums, daily_budget, together
-from streams.store.reads import each_date, one_of, safe_text
 
 __all__ = ["Figures", "by_site", "by_unit", "month_end", "of_unit", "over_time", "together"]
 

@@ -6,8 +6,8 @@ import msgspec
 import sqlalchemy as sa
 
 from streams.store import schema
+from streams.store.clauses import labelled, matches
 from streams.store.database import Database
-from streams.store.reads import labelled, matches
 
 
 class Place(msgspec.Struct, gc=False):

@@ -1,9 +1,8 @@
 """The questions that pages, exports and reports ask of the store."""
 
-import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import nullcontext
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, Final, Literal
@@ -24,15 +23,12 @@ from detectors.results import (
     SiteStatus,
 )
 from streams.store import schema
+from streams.store.clauses import as_json, closed, each_date, matches, safe_text
 from streams.store.database import Database
 from streams.store.packing import unpack, unpack_hour, unpack_records
 
 Order = Literal["oldest", "newest", "costliest"]
 
-_BATCH: Final = 5000  # names in one statement, whose parameters are limited
-_MOST_DATES: Final = 366  # likewise
-
-_LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _SEVERITIES: Final = ("info", "warning", "critical")
 _decode_incident: Final = msgspec.json.Decoder(Incident).decode
 _decode_action: Final = msgspec.json.Decoder(Action).decode
@@ -371,62 +367,8 @@ class Reads(Database):
             yield from connection.execute(query.execution_options(yield_per=2000))
 
 
-def one_of(column: sa.Column[str], names: Iterable[str]) -> Iterator[sa.ColumnElement[bool]]:
-    """Conditions that together select these names, each short enough for one statement."""
-    listed = list(names)
-    return (column.in_(listed[at : at + _BATCH]) for at in range(0, len(listed), _BATCH))
-
-
-def each_date(column: sa.ColumnElement[date], first: date, last: date) -> sa.ColumnElement[bool]:
-    """These dates of the ledger, for a query about one unit of one site.
-
-    Given them one by one, the database looks up the unit's rows. Given a range, it reads the rows
-    of all the site's units.
-    """
-    if (count := (last - first).days + 1) > _MOST_DATES:
-        return column.between(first, last)
-    return column.in_([first + timedelta(days) for days in range(count)])
-
-
-def safe_text(text: str) -> str:
-    """A caller's text without what no stored name holds and a driver would refuse."""
-    return text.replace("\0", "\ufffd").encode(errors="backslashreplace").decode()
-
-
 def _of(table: sa.Table, site: str) -> sa.ColumnElement[bool]:
     return table.c.site == safe_text(site)
-
-
-def matches(search: str) -> sa.ColumnElement[bool]:
-    """Whether a site's id or name contains this text."""
-    if not search:
-        return sa.true()
-    names = schema.sites.c.site, as_json(schema.sites.c.definition)["name"].as_string()
-    return sa.or_(*(name.icontains(safe_text(search), autoescape=True) for name in names))
-
-
-def labelled(label: str) -> sa.ColumnElement[bool]:
-    """Whether a site has this label, given as NAME=VALUE."""
-    if not label:
-        return sa.true()
-    name, _, value = (safe_text(part.strip()) for part in label.partition("="))
-    if not _LABEL.fullmatch(name):  # no site has such a label, and a path could not hold it
-        return sa.false()
-    stated: sa.ColumnElement[str] = as_json(schema.sites.c.definition)["labels", name].as_string()
-    return stated == value
-
-
-def as_json(column: sa.ColumnElement[str]) -> sa.ColumnElement[Any]:
-    """PostgreSQL needs text cast to JSON, and SQLite would make a number of it."""
-    return sa.type_coerce(sa.cast(column, sa.Text().with_variant(sa.JSON(), "postgresql")), sa.JSON)
-
-
-def closed(*verbs: str) -> sa.Exists:
-    """Whether such an action stands on an incident."""
-    actions, incidents = schema.actions, schema.incidents
-    same_alert = actions.c.alerted_at.is_not_distinct_from(incidents.c.alerted_at)
-    own = actions.c.incident == incidents.c.id, same_alert
-    return sa.exists().where(*own, actions.c.verb.in_(verbs), ~actions.c.undone)
 
 
 def _actions_on(incidents: list[str], connection: sa.Connection) -> dict[str, list[Action]]:

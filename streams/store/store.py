@@ -14,8 +14,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from detectors.fleet import Inverter, Site
 from detectors.results import Amendment, Day, Incident, Output, SiteStatus, UnitStatus
 from streams.store import books, schema, versions
-from streams.store.packing import layout, pack, pack_hour, pack_record, unpack
-from streams.store.reads import Reads, one_of
+from streams.store.clauses import one_of
+from streams.store.packing import json_text, layout, pack, pack_hour, pack_record, unpack
+from streams.store.reads import Reads
 
 Row = tuple[Any, ...]  # in the order of its table's columns
 
@@ -131,7 +132,7 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
             yield schema.incidents, _incident_row(incident)
     for day in output.days:
         key = (site, day.date.isoformat(), day.unit)
-        tallies = _json(day.lost_wh), _json(day.filtered)
+        tallies = json_text(day.lost_wh), json_text(day.filtered)
         yield schema.days, (*key, as_of, *_day_figures(day), *tallies, *_day_basis(day))
     for entry in output.entries:
         marks = entry.unit, entry.episode, entry.cause, entry.reason, entry.at
@@ -162,7 +163,7 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
 def _incident_row(incident: Incident) -> Row:
     times = incident.started_at, incident.ended_at, incident.alerted_at, incident.updated_at
     names = incident.id, incident.site, incident.unit, incident.kind, incident.severity
-    return (*names, *map(_posix, times), incident.lost_wh, _json(incident))
+    return (*names, *map(_posix, times), incident.lost_wh, json_text(incident))
 
 
 def _overview_row(status: SiteStatus) -> Row:
@@ -223,10 +224,6 @@ def _amend(connection: sa.Connection, insert: Any, amendment: Amendment) -> None
             | (sa.func.coalesce(days.c.energy_wh, 0) < amendment.energy_wh),
         )
     )
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
 
 
 def _posix(time: datetime | None) -> int | None:

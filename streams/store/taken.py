@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import sqlalchemy as sa
 
 from streams.store import schema
+from streams.store.clauses import one_of
 from streams.store.database import Database
-from streams.store.reads import one_of
 
 
 def files(store: Database, inbox: str) -> dict[str, str]:

@@ -11,8 +11,8 @@ import sqlalchemy as sa
 from msgspec import Struct
 
 from streams.store import schema
+from streams.store.clauses import safe_text
 from streams.store.database import Database
-from streams.store.reads import safe_text
 
 Excuse = Literal[
     "held", "nobody", "arriving", "closed", "ended", "crowd", "blackout", "unrouted", "undelivered"

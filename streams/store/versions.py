@@ -22,8 +22,9 @@ from detectors.framing.finding import with_inverters
 from detectors.migrations.renames import carried_over
 from streams.errors import InputError
 from streams.store import schema
+from streams.store.clauses import one_of, safe_text
 from streams.store.database import Database, take_turn
-from streams.store.reads import one_of, safe_text
+from streams.store.packing import json_text
 
 _LOCK: Final = int.from_bytes(b"sites")  # workers that read the same edit record it once
 _ROUNDING: Final = 1e-4  # of a specific yield, as the ledger gives it
@@ -59,7 +60,9 @@ def record(store: Database, sites: Iterable[Site]) -> None:
             stored.update(connection.execute(sa.select(table).where(some)).all())
         edited = _read(connection, stored)
         new = [
-            {"site": id, "definition": _json(described[id])} for id in described if id not in stored
+            {"site": id, "definition": json_text(described[id])}
+            for id in described
+            if id not in stored
         ]
         if new:
             connection.execute(store.insert(table).on_conflict_do_nothing(), new)
@@ -67,7 +70,7 @@ def record(store: Database, sites: Iterable[Site]) -> None:
             site = described[id]
             if not site.inverters:  # It keeps those that were found in its readings.
                 site = replace(site, inverters=_last_found(edited.get(id), text))
-            if _json(site) != (_json(edited[id].latest) if id in edited else text):
+            if json_text(site) != (json_text(edited[id].latest) if id in edited else text):
                 before = edited.get(id) or Timeline.of(_decode_site(text))
                 before = carried_over(before, site)
                 _write(connection, before, before.edited(site, _first_open_day(connection, site)))
@@ -177,12 +180,14 @@ def _read(connection: sa.Connection, sites: Collection[str]) -> dict[str, Timeli
 
 def _write(connection: sa.Connection, before: Timeline, after: Timeline) -> None:
     id, sites = after.latest.id, schema.sites
-    shown = _json(replace(after.latest, price_per_kwh=after.tariff()))
+    shown = json_text(replace(after.latest, price_per_kwh=after.tariff()))
     has_history = len(after.versions) > 1 or after.corrections
     several = len({(site.budget_kwh, site.currency) for _, site in after.stretches()}) > 1
-    versions = [(id, start, _json(site), several) for start, site in after.versions if has_history]
-    corrections = [(id, number, _json(each)) for number, each in enumerate(after.corrections)]
-    definition = shown if has_history else _json(after.latest)
+    versions = [
+        (id, start, json_text(site), several) for start, site in after.versions if has_history
+    ]
+    corrections = [(id, number, json_text(each)) for number, each in enumerate(after.corrections)]
+    definition = shown if has_history else json_text(after.latest)
     connection.execute(sites.update().where(sites.c.site == id).values(definition=definition))
     for table, rows in (schema.site_versions, versions), (schema.corrections, corrections):
         connection.execute(table.delete().where(table.c.site == id))
@@ -232,7 +237,3 @@ def _rated(row: Mapping[str, float | None], watts: float) -> dict[str, float | N
     factor = new / old if old and abs(new - old) > _ROUNDING * 1.5 else 1.0
     ratios = {name: (pr := row[name]) and round(pr * factor, 4) for name in ("pr", "pr_stc")}
     return {"specific_yield": new, **ratios}
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()

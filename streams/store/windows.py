@@ -15,8 +15,9 @@ from detectors.fleet import Site
 from detectors.results import Level, SiteStatus
 from streams.formats import local_date
 from streams.store import periods, schema
+from streams.store.clauses import one_of
 from streams.store.database import Database
-from streams.store.reads import Reads, one_of
+from streams.store.reads import Reads
 
 WINDOWS: Final = {"7d": 7, "30d": 30}  # days, of which the last is today
 RECENT_DAYS: Final = 30  # of which the last is yesterday, so that each is whole

@@ -13,7 +13,8 @@ from detectors.fleet.prices import Tariff, price_on
 from detectors.incidents.wording import CAUSES
 from detectors.results import CLOSING, Incident
 from streams.store import schema
-from streams.store.reads import Reads, closed, labelled, matches, one_of, safe_text
+from streams.store.clauses import closed, labelled, matches, one_of, safe_text
+from streams.store.reads import Reads
 
 State = Literal["open", "new", "acknowledged", "snoozed", "held", "closed", "ended", "unannounced"]
 

@@ -1,6 +1,7 @@
 """A site's export, from its upload to its history."""
 
 import asyncio
+import html
 import math
 import re
 import time
@@ -107,11 +108,36 @@ async def test_taking_an_upload_back_says_that_its_days_stay(tmp_path):
         assert (o.sites, energies(o)["06-01"]) == ({}, 41)
 
 
+async def test_a_site_that_was_loaded_in_the_wrong_unit_is_begun_again_as_its_page_says(tmp_path):
+    files = {"export.csv": export("2025-06-01", 2, "Time,PV power", peak=800)}
+    async with office(tmp_path) as o:
+
+        async def load(unit, **more):
+            page = await o.upload("/add", files, **BARN, owner="huber", **more)
+            return await confirm(o, await o.post(page.path, do="read", unit=unit), unit=unit)
+
+        assert "begin the site again under another id" in (await load("kW")).text
+        form = dict(re.findall(r'name="([^"]+)" value="([^"]*)"', (await o.get("/edit/barn")).html))
+        form = {name: html.unescape(value) for name, value in form.items() if name != "remove"}
+        for sent in form | {"owner": "", "name": "Barn (wrong unit)"}, {"remove": "1"}:
+            await o.post((await o.post("/edit/barn", **sent)).path, by="Kim")
+        await load("W", id="barn-2")
+        assert [*o.sites] == ["barn-2"]
+        assert "Made8.1 kWh" in (await o.get("/portfolio?date=2025-06&owner=huber")).text
+        assert energies(o)["06-01"] == 4071
+
+
 async def test_a_sites_size_settles_the_unit(tmp_path):
     files = {"export.csv": export("2025-06-01", 1, "Time,PV power", peak=800)}
     async with office(tmp_path) as o:
         assert "it produced 4.1 kWh" in (await o.upload("/add", files, **BARN, size="1")).text
         assert "it produced 4,071." in (await o.upload("/add", files, **BARN, size="990")).text
+        page = await o.upload("/add", files, **BARN)
+        for size in "0,9", "900 Wp":
+            read = await o.post(page.path, do="read", rating=size)
+            assert "it produced 4.1 kWh" in read.text
+            assert 'name="rating" value="0.9"' in read.html
+        assert "a number such as 9.8, not “big”" in (await o.post(page.path, rating="big")).text
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from streams.errors import InputError
 from streams.sources.draft.candidates import ENERGIES, POWERS
 from streams.sources.draft.questions import Answers, Question
 from streams.web.onboarding.advice import LABELS
+from streams.web.pages.editing import typed
 
 CHOICES: Final[dict[str, dict[str, str]]] = {  # the words for each value
     "unit": {unit: unit for unit in (*POWERS, *ENERGIES)},
@@ -17,7 +18,6 @@ CHOICES: Final[dict[str, dict[str, str]]] = {  # the words for each value
     "decimal": {"point": "point", "comma": "comma"},
     "timestamps": {"start": "start", "end": "end"},
 }
-_MOST_KWP: Final = 1e7
 
 
 def to_ask(questions: Iterable[Question], answers: Answers) -> dict[str, Question]:
@@ -35,7 +35,7 @@ def read_answers(form: Mapping[str, str], asked: Mapping[str, Question]) -> Answ
     """Raises `InputError`. To leave a question at what the draft has taken is no answer."""
     answers = Answers(
         production=tuple(filter(None, map(str.strip, form.get("production", "").splitlines()))),
-        rating=_rating(form.get("rating", "").strip()),
+        rating=_rating(form.get("rating", "")),
         date=_date(form.get("date", "").strip()),
         clock=_zone(form.get("clock", "").strip()),
         daily_totals="daily_totals" in form,
@@ -53,18 +53,14 @@ def as_typed(answers: Answers) -> dict[str, str]:
     """The form, filled in with them."""
     texts = vars(answers) | {
         "production": "\n".join(answers.production),
-        "rating": answers.rating and f"{answers.rating:.10g}",
+        "rating": typed.shown(answers.rating),
     }
     return {key: str(value) for key, value in texts.items() if value}
 
 
 def _rating(text: str) -> float | None:
-    try:
-        if not text or 0.01 <= float(text) <= _MOST_KWP:
-            return float(text) if text else None
-    except ValueError:
-        pass
-    raise InputError(f"“{LABELS['rating']}” must be a number such as 9.8")
+    watts = typed.watts(text, LABELS["rating"])
+    return watts and watts / 1000
 
 
 def _date(text: str) -> str | None:

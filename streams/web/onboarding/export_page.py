@@ -13,6 +13,7 @@ from streams.store import StoreError, actions
 from streams.web.onboarding import advice, answers
 from streams.web.onboarding.exports import Export, Exports
 from streams.web.pages import Pages, forms
+from streams.web.pages.editing.log import STARTING_AGAIN
 from streams.web.pages.editing.preview import author_of, editor_of, name_for_log, refusing
 from streams.web.pages.visit import Context, Refusal, Visit
 
@@ -122,6 +123,7 @@ def _shown(export: Export) -> Context:
         "is_confirmed": export.is_confirmed,
         "problem": export.problem and words(export.problem),
         "loaded": export.loaded,
+        "starting_again": STARTING_AGAIN,
         "review": found,
         "words": words,
         "dates": dates,

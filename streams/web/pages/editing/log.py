@@ -16,6 +16,11 @@ _BOOKED: Final = (
     "The days that have been booked stay on the pages and in the totals, "
     "and uploading an export again does not replace them."
 )
+STARTING_AGAIN: Final = (
+    "To replace a wrong history, begin the site again under another id. First edit it, and clear "
+    "its owner and labels, so that its days leave their totals. Then remove it, and choose "
+    "“Add a site” with the export and a new id. The wrong days stay in the totals of all sites."
+)
 
 
 def changes(visit: Visit) -> Context:
@@ -83,7 +88,7 @@ def _reach(visit: Visit, entry: Entry) -> list[str]:
     """What taking a change back leaves as it is."""
     begun = (each.id for each in entry.sites if not (each.before and each.before.inverters))
     if any(visit.scope.store.days(id, unit="", limit=1) for id in begun):
-        return [_BOOKED]
+        return [_BOOKED, STARTING_AGAIN]
     for each in entry.sites:
         if each.before and each.after and any(d.place[0] in DATED for d in each.differences()):
             then, now = (formats.local_date(at, each.after) for at in (entry.change.at, visit.now))

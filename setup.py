@@ -29,6 +29,8 @@ SOURCE_ONLY = ("physical", "fitting", "table", "wording", "conclusions", "regres
 # Fused multiply-adds would round differently from Python. Inlining, which hidden functions allow,
 # gives nearly all that -O2 would, in much less time.
 FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-finline-functions"]
+# For this warning, GCC reads the half a million lines of C again and again, which takes minutes.
+FLAGS += ["-Wno-misleading-indentation"]
 # All is in one C file, which only the linker can share out between cores. It does so with make.
 GCC_FLAGS = ["-finline-small-functions", f"-flto={os.cpu_count() or 1}"]
 

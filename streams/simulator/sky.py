@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -61,12 +61,17 @@ def make_sky(
         """The wind carries one field of cloud over the site, so each place sees it in turn."""
         return partial(wander, rng, seconds - (places @ downwind / speed)[:, None])
 
-    sun = pvlib.solarposition.spa_python(
-        pd.to_datetime(time, unit="s", utc=True), site.latitude, site.longitude
-    )
-    position = sun["apparent_elevation"].to_numpy(), sun["azimuth"].to_numpy()
+    elevation, azimuth = _sun(site.latitude, site.longitude, time.tobytes()).copy()
     weather = weather or weather_of(dullness(site, seed, day))
-    return clouded_sky(site, seed, day, time, position, drift, weather)
+    return clouded_sky(site, seed, day, time, (elevation, azimuth), drift, weather)
+
+
+@lru_cache(maxsize=64)
+def _sun(latitude: float, longitude: float, time: bytes) -> Floats:
+    """Its apparent elevation and azimuth, which cost more than all the rest of a simulated day."""
+    moments = pd.to_datetime(np.frombuffer(time), unit="s", utc=True)
+    sun = pvlib.solarposition.spa_python(moments, latitude, longitude)
+    return np.array([sun["apparent_elevation"], sun["azimuth"]])
 
 
 def clouded_sky(

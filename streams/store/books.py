@@ -17,7 +17,7 @@ from detectors.fleet.prices import Tariff, mean_price
 from detectors.ledger.sums import rebooked, restated
 from detectors.results import CAUSES, Action, Change, Day, Entry, Filing, Output
 from streams.store import earlier_losses, schema
-from streams.store.clauses import one_of, safe_text
+from streams.store.clauses import Dates, one_of, part_of, safe_text
 from streams.store.reads import Reads
 
 SiteDates = defaultdict[str, set[date]]
@@ -52,9 +52,9 @@ def entries(
 def _some_entries(
     store: Reads, site: str, first: date | None, last: date | None, which: Choice
 ) -> list[Entry]:
-    site, first, last = safe_text(site), first or date.min, last or date.max
+    site, dates = safe_text(site), Dates(first or date.min, last or date.max)
     with store.connect() as connection:
-        return _restated(connection, site, _filed(connection, site, first, last, which))
+        return _restated(connection, site, _filed(connection, site, dates, which))
 
 
 def days(store: Reads, site: str, first: date, last: date) -> list[Day]:
@@ -81,21 +81,21 @@ def costs(
 
     What belongs to no incident, such as clipping, is under the empty id.
     """
-    daily = daily_costs(store, site, first or date.min, last or date.max, unit)
+    daily = daily_costs(store, site, Dates(first or date.min, last or date.max), unit)
     sums = {incident: round(sum(wh for _, wh in own), 1) for incident, own in daily.items()}
     return {incident: wh for incident, wh in sums.items() if wh > 0}
 
 
 def daily_costs(
-    store: Reads, site: str, first: date, last: date, unit: str = ""
+    store: Reads, site: str, dates: Dates, unit: str = ""
 ) -> dict[str, list[tuple[date, float]]]:
     """The parts of `costs`, each with its date. The database does the summing."""
     site, unit, entry, episode = safe_text(site), safe_text(unit), _entries.c, _episodes.c
-    own = (entry.unit == unit) | (sa.func.substr(entry.unit, 1, len(unit) + 1) == f"{unit}.")
+    own = part_of(entry.unit, unit)
     query = (
         sa.select(episode.incident, entry.date, sa.func.sum(entry.wh))
         .select_from(_BOOKED)
-        .where(entry.site == site, entry.date.between(first, last), own if unit else sa.true())
+        .where(entry.site == site, dates.hold(entry.date), own)
         .where(~earlier_losses.LOOSE, episode.retracted.is_not(True))
         .group_by(episode.incident, entry.date)
     )
@@ -103,10 +103,8 @@ def daily_costs(
     with store.connect() as connection:
         for incident, day, wh in connection.execute(query):
             daily[incident or ""].append((day, wh))
-        inverter = unit.partition(".")[0]
-        for loose, filing in _filed(connection, site, first, last, earlier_losses.LOOSE, inverter):
-            if unit in ("", loose.unit, loose.unit.partition(".")[0]):
-                daily[filing.incident if filing else ""].append((loose.date, loose.wh))
+        for loose, filing in _filed(connection, site, dates, earlier_losses.LOOSE & own, unit):
+            daily[filing.incident if filing else ""].append((loose.date, loose.wh))
     return dict(daily)
 
 
@@ -130,9 +128,8 @@ def prices(
 def dates_of(store: Reads, site: str, incidents: Collection[str]) -> set[date]:
     """The dates on which these incidents have losses, which may be before they began."""
     with store.connect() as connection:
-        labels = [label for incident in incidents for label in _labels(connection, incident)]
-        earlier = {day for id in incidents for day in earlier_losses.dates_of(connection, site, id)}
-        return _dates_of(connection, site, labels) | earlier
+        earlier = earlier_losses.dates_of(connection, site, incidents)
+        return _dates_of(connection, site, _labels(connection, incidents)) | earlier
 
 
 def amendments(
@@ -226,15 +223,14 @@ def _rename(connection: sa.Connection, filing: Filing, as_of: int) -> list[str]:
     own = _episodes.update().where(episode.incident == filing.incident, episode.as_of <= as_of)
     other = own.where(episode.kind != filing.kind, ~episode.retracted)
     connection.execute(other.values(kind=filing.kind, at=filing.at, as_of=as_of))
-    return _labels(connection, filing.incident)
+    return _labels(connection, [filing.incident])
 
 
 def settle_incidents(connection: sa.Connection, site: str, incidents: Collection[str]) -> None:
     """Settle the days of these incidents, as their causes may have changed."""
-    labels = [label for incident in incidents for label in _labels(connection, incident)]
-    earlier = {day for id in incidents for day in earlier_losses.dates_of(connection, site, id)}
+    earlier = earlier_losses.dates_of(connection, site, incidents)
     earlier_losses.enter(connection, site, earlier)
-    settle(connection, site, _dates_of(connection, site, labels) | earlier)
+    settle(connection, site, _dates_of(connection, site, _labels(connection, incidents)) | earlier)
 
 
 def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> None:
@@ -250,7 +246,7 @@ def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> Non
         if values[0] in dates:
             figures = dict(zip(names, values, strict=True))
             rows[values[0]].append(Day(site=site, lost_wh=msgspec.json.decode(lost), **figures))
-    filed = _filed(connection, site, *span, sa.true(), bare=None)
+    filed = _filed(connection, site, Dates(*span), sa.true(), bare=None)
     by_date = _by_date(_restated(connection, site, filed))
     changed = [
         {"on": new.date, "of": new.unit, "lost_wh": msgspec.json.encode(new.lost_wh).decode()}
@@ -264,9 +260,9 @@ def settle(connection: sa.Connection, site: str, dates: Collection[date]) -> Non
         connection.execute(_days.update().where(*own), changed)
 
 
-def _labels(connection: sa.Connection, incident: str) -> list[str]:
-    episode = _episodes.c
-    return list(connection.scalars(sa.select(episode.episode).where(episode.incident == incident)))
+def _labels(connection: sa.Connection, incidents: Collection[str]) -> list[str]:
+    query, parts = sa.select(_episodes.c.episode), one_of(_episodes.c.incident, incidents)
+    return [label for some in parts for label in connection.scalars(query.where(some))]
 
 
 def _dates_of(connection: sa.Connection, site: str, labels: list[str]) -> set[date]:
@@ -295,24 +291,19 @@ def seal(connection: sa.Connection, site: str, day: date) -> None:
 def as_stored(store: Reads, site: str, day: date) -> list[Entry]:
     """A day's entries before their incidents' causes are applied."""
     with store.connect() as connection:
-        return [entry for entry, _ in _filed(connection, site, day, day, sa.true())]
+        return [entry for entry, _ in _filed(connection, site, Dates(day, day), sa.true())]
 
 
 def _filed(
-    connection: sa.Connection,
-    site: str,
-    first: date,
-    last: date,
-    which: Choice,
-    bare: str | None = "",
+    connection: sa.Connection, site: str, dates: Dates, which: Choice, bare: str | None = ""
 ) -> list[earlier_losses.Filed]:
-    """Also the losses of days without entries: the site's, the inverter `bare`'s, or none."""
+    """Also the losses of days without entries: the site's, the unit `bare`'s, or none."""
     entry, episode = _entries.c, _episodes.c
     query = (
         sa.select(entry.date, entry.unit, entry.episode, entry.cause, entry.reason, entry.at)
         .add_columns(entry.wh, episode.incident, episode.kind, episode.retracted, episode.at)
         .select_from(_BOOKED)
-        .where(entry.site == site, entry.date.between(first, last), which)
+        .where(entry.site == site, dates.hold(entry.date), which)
         .order_by(*_entries.primary_key)
     )
     filed = [
@@ -326,7 +317,7 @@ def _filed(
             connection.execute(query)
         )
     ]
-    sums = [] if bare is None else earlier_losses.unentered(connection, site, first, last, bare)
+    sums = [] if bare is None else earlier_losses.unentered(connection, site, dates, bare)
     return earlier_losses.with_incidents(connection, site, [(each, None) for each in sums] + filed)
 
 

@@ -11,6 +11,7 @@ from detectors.fleet import Site
 from detectors.fleet.prices import worth
 from detectors.results import Change, Incident
 from streams.store import books
+from streams.store.clauses import Dates
 from streams.store.reads import Reads
 
 
@@ -36,7 +37,11 @@ class Amended(NamedTuple):
 
 def charges(store: Reads, site: Site, first: date, last: date, unit: str = "") -> list[Charge]:
     """The dearest first. Together they are the period's whole loss."""
-    daily = books.daily_costs(store, site.id, first, last, unit)
+    return _charges(store, site, Dates(first, last), unit)
+
+
+def _charges(store: Reads, site: Site, dates: Dates, unit: str) -> list[Charge]:
+    daily = books.daily_costs(store, site.id, dates, unit)
     found = [
         Charge(id or None, round(sum(wh for _, wh in own), 1), worth(site.price_per_kwh, own))
         for id, own in sorted(daily.items())
@@ -47,7 +52,7 @@ def charges(store: Reads, site: Site, first: date, last: date, unit: str = "") -
 def shares(store: Reads, site: Site, incidents: Sequence[Incident], unit: str) -> dict[str, Charge]:
     """What each of these incidents has cost one unit in all, by its id."""
     days = books.dates_of(store, site.id, [incident.id for incident in incidents])
-    found = charges(store, site, min(days), max(days), unit) if days else []
+    found = _charges(store, site, Dates.of(days), unit) if days else []
     by_id = {charge.incident: charge for charge in found}
     return {i.id: by_id.get(i.id) or Charge(i.id, 0.0, None) for i in incidents}
 

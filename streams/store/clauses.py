@@ -1,9 +1,9 @@
 """The conditions that the store's queries are built from."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date, timedelta
-from typing import Any, Final
+from typing import Any, Final, NamedTuple, Self
 
 import sqlalchemy as sa
 
@@ -30,6 +30,32 @@ def each_date(column: sa.ColumnElement[date], first: date, last: date) -> sa.Col
     if (count := (last - first).days + 1) > _MOST_DATES:
         return column.between(first, last)
     return column.in_([first + timedelta(days) for days in range(count)])
+
+
+class Dates(NamedTuple):
+    """Those from `first` to `last`, or `only` some of them."""
+
+    first: date
+    last: date
+    only: Collection[date] = ()
+
+    @classmethod
+    def of(cls, some: Collection[date]) -> Self:
+        """There must be one at least. Of very many, those in between are selected too."""
+        return cls(min(some), max(some), some if len(some) <= _BATCH else ())
+
+    def hold(self, column: sa.ColumnElement[date]) -> sa.ColumnElement[bool]:
+        """Like `each_date`."""
+        return column.in_(self.only) if self.only else each_date(column, self.first, self.last)
+
+
+def part_of(column: sa.ColumnElement[str], unit: str) -> sa.ColumnElement[bool]:
+    """Whether a row is of this unit or of one of its inputs. The empty unit is the whole site."""
+    if not unit:
+        return sa.true()
+    if "." in unit:  # It has no inputs, and so the database can look its rows up.
+        return column == unit
+    return (column == unit) | (sa.func.substr(column, 1, len(unit) + 1) == f"{unit}.")
 
 
 def safe_text(text: str) -> str:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from detectors.results import Day, Entry, Filing, Incident
 from streams.store import schema
-from streams.store.clauses import each_date
+from streams.store.clauses import Dates, one_of, part_of
 
 Filed = tuple[Entry, Filing | None]
 
@@ -19,11 +19,9 @@ LOOSE: Final = (schema.entries.c.episode == "") & (schema.entries.c.cause != "cl
 """The entries that were made from such sums."""
 
 
-def unentered(
-    connection: sa.Connection, site: str, first: date, last: date, inverter: str = ""
-) -> list[Entry]:
-    """The losses of the days that have no entries, or only those of one inverter."""
-    return list(of_rows([row for row, _ in _bare_rows(connection, site, first, last, inverter)]))
+def unentered(connection: sa.Connection, site: str, dates: Dates, unit: str = "") -> list[Entry]:
+    """The losses of the days that have no entries, or only those of one unit."""
+    return list(of_rows([row for row, _ in _bare_rows(connection, site, dates, unit)]))
 
 
 def with_incidents(connection: sa.Connection, site: str, filed: list[Filed]) -> list[Filed]:
@@ -39,7 +37,7 @@ def with_incidents(connection: sa.Connection, site: str, filed: list[Filed]) -> 
 
 def enter(connection: sa.Connection, site: str, dates: Collection[date]) -> None:
     """Give these days entries for their sums if they have none, before they are first amended."""
-    bare = _bare_rows(connection, site, min(dates), max(dates)) if dates else []
+    bare = _bare_rows(connection, site, Dates.of(dates)) if dates else []
     as_of = {row.date: written for row, written in bare if row.date in dates}
     values = [
         {name: getattr(entry, name) for name in ("date", "unit", "episode", "cause", "wh")}
@@ -50,17 +48,20 @@ def enter(connection: sa.Connection, site: str, dates: Collection[date]) -> None
         connection.execute(schema.entries.insert(), values)
 
 
-def dates_of(connection: sa.Connection, site: str, incident: str) -> set[date]:
-    """The dates on which an incident has losses that no episode stands for."""
+def dates_of(connection: sa.Connection, site: str, incidents: Collection[str]) -> set[date]:
+    """The dates on which these incidents have losses that no episode stands for."""
     stored, entry = schema.incidents.c, schema.entries.c
     times = sa.select(stored.started_at, sa.func.coalesce(stored.ended_at, stored.as_of))
-    if (span := connection.execute(times.where(stored.id == incident)).first()) is None:
+    parts = one_of(stored.id, incidents)
+    if not (spans := [span for some in parts for span in connection.execute(times.where(some))]):
         return set()
-    zone = ZoneInfo(_timezone(connection, site))
-    first, last = (datetime.fromtimestamp(max(time, span[0]), zone).date() for time in span)
-    own = entry.site == site, entry.date.between(first, last)
-    dates = connection.scalars(sa.select(entry.date).where(*own, LOOSE))
-    return {*dates, *connection.scalars(_bare_dates(site, first, last))}
+    zone, during = ZoneInfo(_timezone(connection, site)), set[date]()
+    for span in spans:
+        first, last = (datetime.fromtimestamp(max(t, span[0]), zone).toordinal() for t in span)
+        during.update(map(date.fromordinal, range(first, last + 1)))
+    dates = Dates.of(during)
+    loose = sa.select(entry.date).where(entry.site == site, dates.hold(entry.date), LOOSE)
+    return during & {*connection.scalars(loose), *connection.scalars(_bare_dates(site, dates))}
 
 
 def of_rows(rows: list[Day]) -> Iterator[Entry]:
@@ -104,25 +105,22 @@ def _timezone(connection: sa.Connection, site: str) -> str:
     return str(msgspec.json.decode(stated)["timezone"]) if stated else "UTC"
 
 
-def _bare_dates(site: str, first: date, last: date) -> sa.Select[Any]:
+def _bare_dates(site: str, dates: Dates) -> sa.Select[Any]:
     """The days that have losses and no entries."""
     whole, entry = schema.days.alias().c, schema.entries.c
     has_entries = sa.exists().where(entry.site == site, entry.date == whole.date)
-    bare = sa.select(whole.date).where(whole.site == site, each_date(whole.date, first, last))
+    bare = sa.select(whole.date).where(whole.site == site, dates.hold(whole.date))
     return bare.where(whole.unit == "", whole.lost_wh != "{}", ~has_entries)
 
 
 def _bare_rows(
-    connection: sa.Connection, site: str, first: date, last: date, inverter: str = ""
+    connection: sa.Connection, site: str, dates: Dates, unit: str = ""
 ) -> list[tuple[Day, int]]:
     """The rows with losses on the days without entries, each with its `as_of`."""
-    day, bare = schema.days.c, _bare_dates(site, first, last)
+    day, bare = schema.days.c, _bare_dates(site, dates)
     query = sa.select(day.date, day.unit, day.lost_wh, day.as_of)
     query = query.where(day.site == site, day.date.in_(bare), day.lost_wh != "{}")
-    if inverter:
-        inputs = sa.func.substr(day.unit, 1, len(inverter) + 1) == f"{inverter}."
-        query = query.where((day.unit == inverter) | inputs)
     return [
-        (Day(site=site, date=on, unit=unit, lost_wh=msgspec.json.decode(lost)), as_of)
-        for on, unit, lost, as_of in connection.execute(query)
+        (Day(site=site, date=on, unit=name, lost_wh=msgspec.json.decode(lost)), as_of)
+        for on, name, lost, as_of in connection.execute(query.where(part_of(day.unit, unit)))
     ]

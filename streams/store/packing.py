@@ -3,15 +3,16 @@
 import hashlib
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import groupby, islice
 from operator import attrgetter
-from typing import Final, NamedTuple, TypeVar
+from typing import Any, Final, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
 
 from detectors.results import RECORD_FIELDS, JudgedHour, Record, Reference
 
@@ -33,7 +34,7 @@ _SITE_FIELDS: Final = (
 _site_fields: Final = attrgetter(*_SITE_FIELDS)
 _HEAD: Final = struct.Struct("<I10f")
 _ROW_BYTES: Final = 4 * len(RECORD_FIELDS)
-_BATCH_ROWS: Final = 4096  # that are unpacked together, and still fit the processor's cache
+_BLOCK_ROWS: Final = 16_384  # that are unpacked together, and still fit the processor's cache
 
 _COMPACT: Final = 1 << 31  # set in the head's `seconds`; format 1 has no such record
 _FEW_UNITS: Final = 3  # rows; so few have too little in common to be worth rounding
@@ -48,6 +49,15 @@ _KEPT_BITS: Final = {
     "lost_wh": 12,
 }
 _REFERENCES: Final[tuple[Reference, ...]] = ("neighbours", "weather")  # Their order is stored.
+
+
+class Block(NamedTuple):
+    """Some rows and fields of successive records that have the same units."""
+
+    units: tuple[str, ...]  # of those rows
+    ends: tuple[int, ...]
+    of_site: dict[str, tuple[Any, ...]]  # a record's other figures, such as `seconds`
+    values: NDArray[np.float32]  # by record, row and field
 
 
 class _Plan(NamedTuple):
@@ -103,20 +113,38 @@ def unpack_records(
     site: str, units: tuple[str, ...], stored: Iterable[tuple[int, bytes]]
 ) -> Iterator[Record]:
     """The same for many with the same units, each given with its end. That is much quicker."""
-    rest = iter(stored)
-    while batch := list(islice(rest, 1 + _BATCH_ROWS // (1 + len(units)))):
-        heads = [_HEAD.unpack_from(packed) for _, packed in batch]
-        bodies = [zlib.decompress(packed[_HEAD.size :], wbits=-15) for _, packed in batch]
-        steps = [body for head, body in zip(heads, bodies, strict=True) if head[0] & _COMPACT]
-        compact = _from_steps(steps, units)
-        for (end, _), (seconds, *weather), body in zip(batch, heads, bodies, strict=True):
-            yield Record(
-                site=site,
-                end=end,
-                units=units,
-                values=next(compact) if seconds & _COMPACT else _to_rows(body),
-                **dict(zip(_SITE_FIELDS, (seconds & ~_COMPACT, *weather), strict=True)),
-            )
+    for block in unpack_blocks(units, stored, lambda _: True, RECORD_FIELDS):
+        for end, values, *own in zip(
+            block.ends, block.values, *block.of_site.values(), strict=True
+        ):
+            figures = dict(zip(_SITE_FIELDS, own, strict=True))
+            yield Record(site=site, end=end, units=units, values=values.tobytes(), **figures)
+
+
+def unpack_blocks(
+    units: tuple[str, ...],
+    stored: Iterable[tuple[int, bytes]],
+    is_wanted: Callable[[str], bool],
+    fields: Sequence[str],
+) -> Iterator[Block]:
+    """Only the wanted units' rows of such records, and only these of the `RECORD_FIELDS`."""
+    rows = np.flatnonzero([is_wanted(name) for name in units])
+    names, columns = tuple(units[row] for row in rows), [*map(RECORD_FIELDS.index, fields)]
+    size = _ROW_BYTES * len(units)
+    headed = ((_HEAD.unpack_from(packed), end, packed[_HEAD.size :]) for end, packed in stored)
+    for compact, run in groupby(headed, lambda each: each[0][0] & _COMPACT):
+        while batch := list(islice(run, 1 + _BLOCK_ROWS // (1 + len(units)))):
+            heads, ends, bodies = zip(*batch, strict=True)
+            of_site = dict(zip(_SITE_FIELDS, zip(*heads, strict=True), strict=True))
+            of_site["seconds"] = tuple(each - compact for each in of_site["seconds"])
+            # Records are mostly long runs, which zlib-ng inflates three times as fast as zlib.
+            inflated = b"".join([zlib_ng.decompress(body, -15, size) for body in bodies])
+            packed = np.frombuffer(inflated, np.uint8).reshape(len(batch), size)
+            if compact:
+                bits = _from_steps(packed, _plan(units), rows, columns)
+            else:
+                bits = _from_columns(packed, columns, len(units)).take(rows, axis=2)
+            yield Block(names, ends, of_site, bits.view("<f4").swapaxes(1, 2))
 
 
 def pack_hour(hour: JudgedHour) -> bytes:
@@ -152,8 +180,11 @@ def _to_columns(rows: bytes) -> bytes:
     return np.frombuffer(rows, np.uint8).reshape(-1, _ROW_BYTES).T.tobytes()
 
 
-def _to_rows(columns: bytes) -> bytes:
-    return np.frombuffer(columns, np.uint8).reshape(_ROW_BYTES, -1).T.tobytes()
+def _from_columns(packed: NDArray[np.uint8], fields: list[int], depth: int) -> NDArray[np.uint32]:
+    """The inverse for several records: these fields of the first rows, by record, field and row."""
+    shape = len(packed), len(RECORD_FIELDS), 4, packed.shape[1] // _ROW_BYTES
+    by_byte = packed.reshape(shape)[:, fields, :, :depth]
+    return np.stack([by_byte[:, :, byte] for byte in range(4)], axis=3).view("<u4")[..., 0]
 
 
 def _to_steps(values: bytes, units: tuple[str, ...]) -> bytes:
@@ -170,18 +201,20 @@ def _to_steps(values: bytes, units: tuple[str, ...]) -> bytes:
     return rows[: plan.leading] + _to_columns(rows[plan.leading :])
 
 
-def _from_steps(bodies: list[bytes], units: tuple[str, ...]) -> Iterator[bytes]:
-    """The inverse of `_to_steps`, for several records at once."""
-    plan, count = _plan(units), len(bodies)
-    packed = np.frombuffer(b"".join(bodies), np.uint8).reshape(count, -1)
-    leading = packed[:, : plan.leading].reshape(count, -1, _ROW_BYTES)
-    others = packed[:, plan.leading :].reshape(count, _ROW_BYTES, -1).transpose(0, 2, 1)
-    rows = np.ascontiguousarray(np.hstack([leading, others])).view("<u4")
-    folded = rows.take(plan.stored.argsort(), axis=1)
+def _from_steps(
+    packed: NDArray[np.uint8], plan: _Plan, rows: NDArray[np.intp], fields: list[int]
+) -> NDArray[np.uint32]:
+    """The inverse of `_to_steps`, likewise. No step is taken beyond the last of these rows."""
+    places = plan.order.argsort(kind="stable")[rows]
+    depth = places.max(initial=0) + 1
+    leading = packed[:, : plan.leading].view("<u4").reshape(len(packed), -1, len(RECORD_FIELDS))
+    others = _from_columns(packed[:, plan.leading :], fields, depth)
+    stored = np.concatenate([leading.swapaxes(1, 2)[:, fields], others], axis=2)
+    folded = stored.take(plan.stored.argsort(kind="stable")[:depth], axis=2)
     steps = (folded >> 1) ^ -(folded & 1)
-    bits = steps.cumsum(axis=1, dtype=np.uint32) << plan.dropped
-    for values in bits.take(plan.order.argsort(), axis=1):
-        yield values.tobytes()
+    sums = steps.cumsum(axis=2, dtype=np.uint32).take(places, axis=2)
+    bits: NDArray[np.uint32] = sums << plan.dropped.take(places, axis=0).T[fields]
+    return bits
 
 
 @lru_cache(maxsize=4096)

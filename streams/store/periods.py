@@ -38,7 +38,7 @@ def by_site(store: Database, sites: Sequence[Site], first: date, last: date) -> 
     for site, day, row in ledgers.rows(first, last, ""):
         sums[site.id].add(site, day, row)
     return {
-        site.id: sums[site.id].figures(ledgers.rating(site), ledgers.budget(site, first, last))
+        site.id: sums[site.id].figures(ledgers.ratings[site.id], ledgers.budget(site, first, last))
         for site in sites
     }
 
@@ -55,7 +55,9 @@ def by_unit(
     which = sa.true() if mppts else ~unit.contains(".")
     for _, day, row in ledgers.rows(first, last, which, unit):
         sums[row.unit].add(site, day, row)
-    whole = sums.pop("", Sums()).figures(ledgers.rating(site), ledgers.budget(site, first, last))
+    whole = sums.pop("", Sums()).figures(
+        ledgers.ratings[site.id], ledgers.budget(site, first, last)
+    )
     return {"": whole} | {unit: sums[unit].figures() for unit in sorted(sums)}
 
 
@@ -84,7 +86,7 @@ def over_time(
         sums[site.id, start].add(site, day, row)
 
     def figures(site: Site, start: date, end: date) -> Figures:
-        of_site = () if unit else (ledgers.rating(site), ledgers.budget(site, start, end))
+        of_site = () if unit else (ledgers.ratings[site.id], ledgers.budget(site, start, end))
         return sums[site.id, start].figures(*of_site)
 
     return {start: together([figures(site, start, end) for site in sites]) for start, end in spans}
@@ -103,7 +105,8 @@ class _Ledgers:
         self.sites = {site.id: site for site in sites}
         self.timelines = versions.replanned(store, self.sites)
         self.spans: dict[str, Span] = {}  # from each site's first stored day to its last
-        self.ratings: dict[str, float | None] = {}
+        # The W that are stated or have been learned, for days that do not show them.
+        self.ratings = {site.id: site.rating for site in sites}
         known, days, overview = schema.sites.c, schema.days.c, schema.overview.c
         own = days.site == known.site
         lookups = [
@@ -114,14 +117,10 @@ class _Ledgers:
         query = sa.select(known.site, *(each.scalar_subquery() for each in lookups))
         with store.connect() as connection:
             for some in one_of(known.site, self.sites):
-                for site, rating, first, last in connection.execute(query.where(some)):
-                    self.ratings[site] = rating
+                for site, rating, first, last in connection.execute(query.where(some)).all():
+                    self.ratings[site] = self.ratings[site] or rating
                     if first is not None:
                         self.spans[site] = first, last
-
-    def rating(self, site: Site) -> float | None:
-        """Its W as they are stated or have been learned, for days that do not show them."""
-        return site.rating or self.ratings.get(site.id)
 
     def budget(self, site: Site, first: date, last: date) -> float | None:
         """The Wh that were planned, without the days before and after the site was monitored."""

@@ -1,6 +1,6 @@
 """The questions that pages, exports and reports ask of the store."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import nullcontext
 from datetime import UTC, date, datetime
 from itertools import groupby
@@ -23,9 +23,9 @@ from detectors.results import (
     SiteStatus,
 )
 from streams.store import schema
-from streams.store.clauses import as_json, closed, each_date, matches, safe_text
+from streams.store.clauses import as_json, closed, each_date, matches, one_of, safe_text
 from streams.store.database import Database
-from streams.store.packing import unpack, unpack_hour, unpack_records
+from streams.store.packing import Block, unpack, unpack_blocks, unpack_hour, unpack_records
 
 Order = Literal["oldest", "newest", "costliest"]
 
@@ -77,6 +77,12 @@ class Reads(Database):
         query = sa.select(schema.sites.c.definition).order_by(schema.sites.c.site)
         return [_decode_site(row[0]) for row in self._rows(query.limit(limit).offset(offset))]
 
+    def sites_with(self, ids: Sequence[str]) -> list[Site]:
+        """Those that have one of these ids, in their order."""
+        parts = (sa.select(schema.sites).where(some) for some in one_of(schema.sites.c.site, ids))
+        stored = {id: definition for query in parts for id, definition in self._rows(query)}
+        return [_decode_site(stored[id]) for id in ids if id in stored]
+
     def any_simulated(self) -> bool:
         """Whether the fleet's totals include a simulated site."""
         labelled = schema.sites.c.definition.contains('"simulated":"true"')
@@ -84,7 +90,8 @@ class Reads(Database):
 
     def any_known_as(self, name: str) -> bool:
         """Whether some site or device has this as the first of its other names."""
-        named = schema.sites.c.definition.contains(f'"known_as":["{name}"', autoescape=True)
+        # A search that began with the quotation mark would stop at each of them.
+        named = schema.sites.c.definition.contains(f'known_as":["{name}"', autoescape=True)
         return bool(self._rows(sa.select(sa.exists().where(named)))[0][0])
 
     def status(self, site: str) -> SiteStatus | None:
@@ -274,10 +281,8 @@ class Reads(Database):
             query = query.where(table.c.unit == safe_text(unit))
         if first and last and site is not None and unit is not None:
             query = query.where(each_date(table.c.date, first, last))
-        if first is not None:
-            query = query.where(table.c.date >= first)
-        if last is not None:
-            query = query.where(table.c.date <= last)
+        elif first or last:
+            query = query.where(table.c.date.between(first or date.min, last or date.max))
         query = query.limit(limit).offset(offset)
         for site_id, day, name, *figures, lost_wh, filtered in self._stream(query):
             yield Day(
@@ -298,17 +303,33 @@ class Reads(Database):
         return None if first is None else (first, last)
 
     def records(
+        self, site: str, start: datetime | None = None, end: datetime | None = None
+    ) -> list[Record]:
+        """A site's records that end after `start` and no later than `end`, oldest first."""
+        runs = self._packed_records(site, start, end)
+        return [record for units, run in runs for record in unpack_records(site, units, run)]
+
+    def blocks(
         self,
         site: str,
-        start: datetime | None = None,
-        end: datetime | None = None,
+        start: datetime,
+        end: datetime,
+        is_wanted: Callable[[str], bool],
+        fields: Sequence[str],
         *,
         every_s: int = 0,
-    ) -> list[Record]:
-        """A site's records that end after `start` and no later than `end`, oldest first.
+    ) -> Iterator[Block]:
+        """Some fields of the wanted units in those records. The rest is not unpacked.
 
-        With `every_s`, only the last one of each stretch of so many seconds.
+        With `every_s`, only the last record of each stretch of so many seconds.
         """
+        for units, run in self._packed_records(site, start, end, every_s):
+            yield from unpack_blocks(units, run, is_wanted, fields)
+
+    def _packed_records(
+        self, site: str, start: datetime | None, end: datetime | None, every_s: int = 0
+    ) -> Iterator[tuple[tuple[str, ...], Iterator[tuple[int, bytes]]]]:
+        """Each run of records that have the same units, with those."""
         table, layouts = schema.records, schema.layouts
         query = sa.select(table.c.end_at, table.c.layout, table.c.record).where(_of(table, site))
         if start is not None:
@@ -322,11 +343,8 @@ class Reads(Database):
         rows = self._rows(query.order_by(table.c.end_at))
         used = sa.select(layouts).where(layouts.c.layout.in_({row[1] for row in rows}))
         units = {key: tuple(msgspec.json.decode(names)) for key, names in self._rows(used)}
-        return [
-            record
-            for key, run in groupby(rows, key=itemgetter(1))
-            for record in unpack_records(site, units[key], map(itemgetter(0, 2), run))
-        ]
+        for key, run in groupby(rows, key=itemgetter(1)):
+            yield units[key], map(itemgetter(0, 2), run)
 
     def hours(
         self,
@@ -360,7 +378,7 @@ class Reads(Database):
 
     def _rows(self, query: sa.Executable) -> list[Any]:
         with self.connect() as connection:
-            return list(connection.execute(query))
+            return list(connection.execute(query).all())
 
     def _stream(self, query: sa.Executable) -> Iterator[Any]:
         with self.connect() as connection:

@@ -3,10 +3,11 @@ import pytest
 from msgspec.structs import replace
 
 from detectors import SiteMonitor
+from detectors.base.durations import moment
 from detectors.results import RECORD_FIELDS, Output
 from streams.simulator import Simulation, typical_site
 from streams.store import FILE_NAME, Store, Update
-from streams.store.packing import pack_record, unpack_record
+from streams.store.packing import pack_record, unpack_blocks, unpack_record
 from tests.runtime.make_fixture import FIXTURES
 from tests.runtime.rig import DAY, NOON
 
@@ -59,10 +60,27 @@ def test_rounding_keeps_the_energy_and_a_record_small(records):
 def test_records_read_the_same_together_as_alone_and_can_be_thinned(records, place, request):
     with Store.open(request.getfixturevalue(place), create=True) as store:
         store.write([Update("roof", Output(records=records))])
-        found, thinned = store.records("roof"), store.records("roof", every_s=1800)
+        found = store.records("roof")
+        span = moment(NOON - 2 * DAY), moment(NOON + DAY)
+        thinned = list(store.blocks("roof", *span, bool, ["power"], every_s=1800))
     assert [each.values for each in found] == [stored(each).values for each in records]
     last_ends = {(each.end - 1) // 1800: each.end for each in records}
-    assert [each.end for each in thinned] == list(last_ends.values())
+    assert [end for block in thinned for end in block.ends] == list(last_ends.values())
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 30], ids="{} units".format)
+@pytest.mark.parametrize(
+    "rows", [slice(0), slice(1), slice(-1, None), slice(0, None, 5), slice(1, 3)]
+)
+def test_a_part_of_the_records_reads_as_in_the_whole(records, count, rows):
+    units, fields = records[0].units[:count], ["cause", "power", "voltage"]
+    cut = [replace(r, units=units, values=table(r)[:count].tobytes()) for r in records[::20]]
+    packed = [(record.end, pack_record(record)) for record in cut]
+    (block,) = unpack_blocks(units, packed, units[rows].__contains__, fields)
+    whole = np.array([table(stored(record)) for record in cut])
+    assert (block.units, block.of_site["seconds"]) == (units[rows], (300,) * len(cut))
+    expected = whole[:, rows][:, :, [*map(RECORD_FIELDS.index, fields)]]
+    np.testing.assert_array_equal(block.values, expected, strict=True)
 
 
 def test_new_names_keep_their_rows(records):

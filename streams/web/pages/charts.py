@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta
+from functools import cache
 from typing import Final
 
 import numpy as np
@@ -205,10 +206,12 @@ def _sun_path(latitude: float, declination: float, left: float) -> tuple[Floats,
 
 def _add_readings(plot: Plot, series: Series, lines: dict[str, Floats], unit: str) -> None:
     """One for each record, under the time at which it ends."""
-    for at in np.flatnonzero(series.seconds > 0):
-        end = datetime.fromtimestamp(series.time[at] + series.seconds[at] / 2, series.start.tzinfo)
-        values = {name: line[at] for name, line in lines.items()}
-        plot.reading(series.time[at], f"{near_day(end)} {end:%H:%M}", values, unit)
+    rows = np.array([series.time, series.seconds, *lines.values()]).T[series.seconds > 0]
+    day_name = cache(near_day)
+    for middle, seconds, *figures in rows.tolist():
+        end = datetime.fromtimestamp(middle + seconds / 2, series.start.tzinfo)
+        values = dict(zip(lines, figures, strict=True))
+        plot.reading(middle, f"{day_name(end.date())} {end:%H:%M}", values, unit)
 
 
 def _over_time(

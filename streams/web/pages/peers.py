@@ -20,9 +20,10 @@ def peers_of(status: SiteStatus, units: Collection[str]) -> dict[str, float]:
     kinds = {("." in name, frozenset(planes[name])) for name in units}
     if len(kinds) != 1 or not all(name in ratings and planes[name] for name in units):
         return {}
+    ((is_mppt, facing),) = kinds
     size = sum(ratings[name] for name in units)
     return {
         name: size / rating
         for name, rating in ratings.items()
-        if name not in units and ("." in name, frozenset(planes[name])) in kinds
+        if name not in units and ("." in name) == is_mppt and planes[name] == facing
     }

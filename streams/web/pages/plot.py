@@ -114,9 +114,9 @@ class Plot:
                 self.legend[style] = label
 
     def _points(self, x: Floats, y: Floats) -> str:
-        across = np.clip((x - self.left) / (self.right - self.left), 0, 1) * _SIDE
-        down = np.clip((self.top - y) / (self.top - self.bottom), 0, 1) * _SIDE
-        return " ".join(f"{a:.1f},{d:.0f}" for a, d in zip(across, down, strict=True))
+        across = ((x - self.left) / (self.right - self.left)).clip(0.0, 1.0) * _SIDE
+        down = ((self.top - y) / (self.top - self.bottom)).clip(0.0, 1.0) * _SIDE
+        return " ".join(map("{:.1f},{:.0f}".format, across.tolist(), down.tolist()))
 
 
 def _runs(values: Floats) -> Iterator[slice]:

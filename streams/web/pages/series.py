@@ -1,9 +1,9 @@
 """Some units' figures over some days, taken from the store's records and judged hours."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Final
 from zoneinfo import ZoneInfo
 
@@ -13,17 +13,14 @@ from detectors.base.physics import INVERTER_EFFICIENCY
 from detectors.evaluation.arithmetic import divide
 from detectors.evaluation.period.overlay import LOW_OUTPUT, Overlay
 from detectors.fleet import Site
-from detectors.results import CAUSES, RECORD_FIELDS, JudgedHour, Reason, Record
+from detectors.results import CAUSES, JudgedHour, Reason
 from streams.store import Store
+from streams.store.packing import Block
 from streams.web.pages.plot import Floats
 
-_FIELDS: Final = [
-    RECORD_FIELDS.index(name)
-    for name in ("power", "expected", "voltage", "lost_wh", "cause", "reasons")
-]
+_FIELDS: Final = ("power", "expected", "voltage", "lost_wh", "cause", "reasons")
 _COLUMNS: Final = 11  # of a `Series`
 _LOWEST_SUN: Final = 3.0  # degrees; twilight gives about as much as a sun of this height
-_BATCH: Final = 256  # records
 
 
 @dataclass
@@ -59,18 +56,24 @@ def read_series(
 ) -> Series:
     """The sum of some MPPTs or inverters, or with none the site, from one local date to another.
 
-    With `every_s`, it has only one record in so many seconds.
+    Unless `peers` is None, it is compared with other units. With `every_s`, it has only one
+    record in so many seconds.
     """
     zone = ZoneInfo(site.timezone)
     start, end = (datetime.combine(day, time(), zone) for day in (first, last + timedelta(1)))
-    records = store.records(site.id, start=start, end=end, every_s=every_s)
-    table = np.hstack([np.empty((_COLUMNS, 0)), *_blocks(records, set(units), peers or {})])
+    own, levels = set(units), {"." in name for name in units} or {False}
+
+    def is_wanted(name: str) -> bool:
+        return name in own if own and peers is None else ("." in name) in levels
+
+    blocks = store.blocks(site.id, start, end, is_wanted, _FIELDS, every_s=every_s)
+    table = np.hstack([np.empty((_COLUMNS, 0)), *_tables(blocks, own, peers or {})])
     opens, closes = table[0] - table[1] / 2, table[0] + table[1] / 2
     breaks = np.flatnonzero(opens[1:] != closes[:-1]) + 1
     gaps = np.full((_COLUMNS, len(breaks)), np.nan)
     gaps[0] = opens[breaks]
     series = Series(start, end, *np.insert(table, breaks, gaps, axis=1))
-    if records and (hours := store.hours(site.id, start=start, end=end)):
+    if table.size and (hours := store.hours(site.id, start=start, end=end)):
         _judge(series, hours, store, site, units)
     return series
 
@@ -112,35 +115,36 @@ def _share(store: Store, site: Site, units: Collection[str]) -> float:
     return sum(ratings.get(name, 0.0) for name in own) / whole if whole else np.nan
 
 
-def _blocks(records: list[Record], units: set[str], peers: Mapping[str, float]) -> Iterator[Floats]:
-    for names, run in groupby(records, key=lambda record: record.units):
-        own = [r for r, name in enumerate(names) if (name in units if units else "." not in name)]
-        alike = [row for row, name in enumerate(names) if name in peers]
-        level = {"." in names[row] for row in own}
-        others = alike or [r for r, n in enumerate(names) if ("." in n) in level and n not in units]
+def _tables(
+    blocks: Iterable[Block], units: set[str], peers: Mapping[str, float]
+) -> Iterator[Floats]:
+    for names, run in groupby(blocks, key=lambda block: block.units):
+        own = [row for row, name in enumerate(names) if name in units or not units]
+        alike = np.flatnonzero([name in peers for name in names])
+        level = {"." in names[row] for row in own if units}
+        rest = np.flatnonzero([("." in name) in level and name not in units for name in names])
+        others = alike if alike.size else rest
         factors = np.array([peers[names[row]] for row in alike])
-        while batch := list(islice(run, _BATCH)):
-            cube = np.frombuffer(b"".join(record.values for record in batch), "<f4")
-            cube = cube.reshape(len(batch), len(names), -1)
-            power, expected, voltage, lost, cause, reasons = (cube[:, :, at] for at in _FIELDS)
-            seconds = np.array([record.seconds for record in batch], dtype=float)
-            worst = np.full(len(batch), np.nan)
+        for block in run:
+            power, expected, voltage, lost, cause, reasons = np.moveaxis(block.values, 2, 0)
+            seconds, count = np.array(block.of_site["seconds"], dtype=float), len(block.ends)
+            worst = np.full(count, np.nan)
             if own:
                 dearest = np.nan_to_num(lost[:, own]).argmax(axis=1)
-                worst = cause[:, own][np.arange(len(batch)), dearest]
+                worst = cause[:, own][np.arange(count), dearest]
             yield np.array(
                 [
-                    np.array([record.end for record in batch]) - seconds / 2,
+                    block.ends - seconds / 2,
                     seconds,
                     _total(power[:, own]),
                     _total(expected[:, own]),
                     _median(power[:, alike] * factors),
                     worst,
                     _median(voltage[:, own]),
-                    _median(voltage[:, others if units else []]),
-                    [record.elevation for record in batch],
+                    _median(voltage[:, others]),
+                    block.of_site["elevation"],
                     (np.nan_to_num(reasons[:, own]).astype(int) & Reason.NO_REFERENCE).any(axis=1),
-                    np.full(len(batch), np.nan),
+                    np.full(count, np.nan),
                 ]
             )
 

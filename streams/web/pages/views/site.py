@@ -74,10 +74,11 @@ def _present(visit: Visit, site: Site, status: SiteStatus, today: date) -> Conte
 def _period(visit: Visit, site: Site, period: Period) -> Context | Download:
     store, (first, last, length) = visit.store, period
     # A large site has thousands of MPPTs, so they are summed only if they will be shown.
-    whole, *parts = totals.of_units(store, site, first, last, mppts=False)
-    unsummed = sum(len(inverter.mppts) for inverter in site.inverters)
-    if len(parts) < 2 or visit.given("level") == "mppt" or visit.given("download") == "units":
-        (whole, *parts), unsummed = totals.of_units(store, site, first, last), 0
+    mppts = visit.given("level") == "mppt" or visit.given("download") == "units"
+    whole, *parts = totals.of_units(store, site, first, last, mppts)
+    if len(parts) < 2 and not mppts:
+        (whole, *parts), mppts = totals.of_units(store, site, first, last), True
+    unsummed = 0 if mppts else sum(len(inverter.mppts) for inverter in site.inverters)
     meters = {f"{meter.id}.meter" for meter in site.meters}
     units = totals.worst_first((line for line in parts if line.key not in meters), visit.ranking())
     steps = steps_of(visit, [site], period)

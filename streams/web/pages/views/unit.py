@@ -1,7 +1,8 @@
 """The page of one inverter or MPPT."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
+from functools import partial
 from typing import Final
 
 from detectors.fleet import Site
@@ -14,7 +15,7 @@ from streams.web.pages import charts, sheets
 from streams.web.pages.calendar import Calendar
 from streams.web.pages.peers import peers_of
 from streams.web.pages.plot import Plot
-from streams.web.pages.series import read_series
+from streams.web.pages.series import Series, read_series
 from streams.web.pages.views.period import course, events, lately, steps_of
 from streams.web.pages.visit import Context, Download, Refusal, Visit
 from streams.web.pages.words import is_simulated
@@ -32,10 +33,6 @@ def unit(visit: Visit) -> Context | Download:
         raise Refusal(404, f"“{site.id}” has no inverter or MPPT “{name}”.")
     status, calendar = visit.status(site, name), visit.calendar(store.dates(site.id))
     period, day, peers = calendar.shown, calendar.until, peers_of(status, [name])
-    series = read_series(store, site, [name], day, day, peers)
-    if not (calendar.asked or len(series.time)):  # as before dawn
-        series = read_series(store, site, [name], day - timedelta(1), day - timedelta(1), peers)
-    steps = steps_of(visit, [site], period, name)
     match visit.choice("download", ("days", "incidents", "power", "steps")):
         case "days":
             return sheets.days(store.stream_days(site.id, unit=name))
@@ -43,12 +40,14 @@ def unit(visit: Visit) -> Context | Download:
             found = store.incidents_on(site.id, [name])
             return sheets.incidents("incidents", work.priced(store, found))
         case "power":
-            return sheets.series(site, name, series)
+            return sheets.series(site, name, _last_day(visit, site, calendar, peers))
         case "steps":
+            steps = steps_of(visit, [site], period, name)
             return sheets.totals(f"totals-{period.key}", period.step, steps)
 
     if calendar.asked:
-        shown = course(steps, period) | events(visit, site, period, name)
+        shown = course(steps_of(visit, [site], period, name), period)
+        shown |= events(visit, site, period, name)
         shown["totals"] = periods.of_unit(store, site, name, period.first, period.last)
     else:
         found = store.incidents_on(site.id, [name])
@@ -56,7 +55,8 @@ def unit(visit: Visit) -> Context | Download:
         shown = lately(visit, site, name, day, _LATEST_DAYS)
         shown["incidents"] = visit.paged("past", 10, found)
         shown["charged"] = shares(store, site, shown["incidents"].items, name)
-    side, one_day = "DC" if "." in name else "AC", period.length == "day"
+    side = "DC" if "." in name else "AC"
+    series = _last_day(visit, site, calendar, peers) if period.length == "day" else None
     now = next((each for each in status.units if each.unit == name), None)
     shade = next((each for each in store.shade_maps(site.id, name)), None)
     return shown | {
@@ -66,15 +66,24 @@ def unit(visit: Visit) -> Context | Download:
         "status": status,
         "name": name,
         "now": now,
-        "inputs": [each for each in site.unit_names() if each.startswith(f"{name}.")],
+        "inputs": [] if "." in name else [n for n in site.unit_names() if n.startswith(f"{name}.")],
         "peers": list(peers),
         "calendar": calendar,
-        "power": one_day and charts.power(series, f"{side} power"),
-        "voltage": one_day and charts.voltage(series, f"{side} voltage", name),
+        "power": series and charts.power(series, f"{side} power"),
+        "voltage": series and charts.voltage(series, f"{side} voltage", name),
         "heat": _heat_map(visit, site, status, calendar),
         "shade": shade and shade.cells and charts.sun_map(shade, site, day),
         "learned": list(_learned(site, status, now)) if now else [],
     }
+
+
+def _last_day(visit: Visit, site: Site, calendar: Calendar, peers: Mapping[str, float]) -> Series:
+    """Of what is shown. Before the present day has a record, that is the one before."""
+    read, day = partial(read_series, visit.store, site, [visit.unit]), calendar.until
+    series = read(day, day, peers)
+    if calendar.asked or len(series.time):
+        return series
+    return read(day - timedelta(1), day - timedelta(1), peers)
 
 
 def _heat_map(visit: Visit, site: Site, status: SiteStatus, calendar: Calendar) -> Plot | None:

@@ -4,6 +4,8 @@ from calendar import monthrange
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from enum import IntEnum
+from functools import cache
+from operator import add
 from typing import Any, Final
 
 from msgspec import Struct, field
@@ -18,7 +20,7 @@ UNAVAILABLE: Final = (*STOPS, "curtailment")
 """The causes that count against the availability by energy, as in IEC TS 61724-3."""
 
 
-class Figures(Struct, kw_only=True):
+class Figures(Struct, kw_only=True, gc=False):
     """The totals of a unit, a site or several sites over a period. What is unknown is null."""
 
     energy_wh: float | None = None  # DC for an MPPT, else AC
@@ -96,7 +98,7 @@ class Sums:
     def add(self, site: Site, day: date, row: Sequence[Any]) -> None:
         """Add a stretch that has the price and the daily budget of this day."""
         sums = [figure or 0 for figure in row[: len(self.columns)]]
-        self.columns = [old + new for old, new in zip(self.columns, sums, strict=True)]
+        self.columns = list(map(add, self.columns, sums))
         self.budgeted_wh += daily_budget(site, day) * sums[Column.WITH_EXPECTED]
         if (price := site.price_on(day)) is not None:
             for money, wh in (self.value, sums[Column.ENERGY]), (self.cost, sum(sums[_LOSSES:])):
@@ -143,7 +145,12 @@ def daily_budget(site: Site, day: date) -> float:
     """The Wh that a day is planned to give, which are an equal part of its month's."""
     if not site.budget_kwh:
         return 0.0
-    return 1000 * site.budget_kwh[day.month - 1] / monthrange(day.year, day.month)[1]
+    return 1000 * site.budget_kwh[day.month - 1] / _days_in(day.year, day.month)
+
+
+@cache
+def _days_in(year: int, month: int) -> int:
+    return monthrange(year, month)[1]
 
 
 def together(sites: Collection[Figures]) -> Figures:

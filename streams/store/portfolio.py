@@ -3,12 +3,17 @@
 import csv
 import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Final
+from typing import Final, TypeVar
+
+import msgspec
+import sqlalchemy as sa
 
 from detectors.fleet import Site
 from detectors.fleet.text import suggest
 from detectors.results import CAUSES
 from streams.errors import InputError
+from streams.store import schema
+from streams.store.database import Database
 from streams.store.export import number, text
 from streams.store.figures import Figures
 
@@ -24,12 +29,33 @@ COLUMNS: Final = (
 )
 
 
+class Listed(msgspec.Struct, gc=False):
+    """As much of a `Site` as it is chosen and listed by. Its equipment is slow to read."""
+
+    id: str
+    name: str = ""
+    owner: str = ""
+    labels: dict[str, str] = {}
+    currency: str = ""
+
+
+Chosen = TypeVar("Chosen", Site, Listed)
+_decode_listed: Final = msgspec.json.Decoder(Listed).decode
+
+
+def listed(store: Database) -> list[Listed]:
+    """Every site, by id. It blocks, and raises `StoreError`."""
+    query = sa.select(schema.sites.c.definition).order_by(schema.sites.c.site)
+    with store.connect() as connection:
+        return list(map(_decode_listed, connection.scalars(query).all()))
+
+
 def choose(
-    sites: Sequence[Site],
+    sites: Sequence[Chosen],
     ids: Collection[str] = (),
     owners: Collection[str] = (),
     labels: Collection[tuple[str, str]] = (),
-) -> list[Site]:
+) -> list[Chosen]:
     """The sites that are named or belong to one of the owners, and that have all of the labels.
 
     With no id and no owner, all sites are candidates. A name that fits no site is an error.
@@ -57,7 +83,7 @@ def _must_exist(what: str, names: Collection[str], known: set[str]) -> None:
             raise InputError(f"the store has no {what} {name!r}{suggest(name, sorted(known))}")
 
 
-def rows(sites: Sequence[Site], figures: Mapping[str, Figures]) -> Iterator[list[str]]:
+def rows(sites: Sequence[Site | Listed], figures: Mapping[str, Figures]) -> Iterator[list[str]]:
     """The cells under `COLUMNS` for each site. What is unknown is empty."""
     for site in sites:
         own = figures[site.id]
@@ -75,7 +101,7 @@ def rows(sites: Sequence[Site], figures: Mapping[str, Figures]) -> Iterator[list
         ]
 
 
-def to_csv(sites: Sequence[Site], figures: Mapping[str, Figures]) -> str:
+def to_csv(sites: Sequence[Site | Listed], figures: Mapping[str, Figures]) -> str:
     """The whole table, with its heading."""
     table = io.StringIO()
     csv.writer(table, lineterminator="\n").writerows([COLUMNS, *rows(sites, figures)])

@@ -11,11 +11,12 @@ from detectors.fleet import Site
 from streams.errors import InputError
 from streams.store import Store, periods
 from streams.store.periods import Figures, Step
+from streams.store.portfolio import Listed
 
 LABEL: Final = "label:"  # before a label's name, to group by its values
 
 
-class Line(Struct):
+class Line(Struct, gc=False):
     """The totals of a site, a group of sites, a unit, a day or a month."""
 
     key: str  # an id, an owner, a label's value or a date. Empty for the sites that have none.
@@ -48,12 +49,14 @@ def joined(lines: Sequence[Line], key: str = "") -> Line:
     return Line(key, key, len(lines), periods.together([line.totals for line in lines]))
 
 
-def grouped(sites: Sequence[Site], lines: Sequence[Line], by: str) -> list[Line]:
+def grouped(sites: Sequence[Site | Listed], lines: Sequence[Line], by: str) -> list[Line]:
     """The sites' lines, joined by `owner` or by a label such as `label:team`."""
     if by != "owner" and not by.startswith(LABEL):
         raise InputError(f"sites can be grouped by owner or by a label such as {LABEL}team")
     groups = defaultdict[str, list[Line]](list)
-    for site, line in zip(sites, lines, strict=True):
+    by_id = {site.id: site for site in sites}
+    for line in lines:
+        site = by_id[line.key]
         key = site.owner if by == "owner" else site.labels.get(by.removeprefix(LABEL), "")
         groups[key].append(line)
     return [joined(groups[key], key) for key in sorted(groups)]

@@ -9,6 +9,7 @@ from detectors.kinds import CONDITIONS, name_of
 from detectors.results import CLOSING, Incident, Judging, Reference
 from streams.formats import local, number, percent, plural, quantity
 from streams.sinks.wording import cause_name, deed, done, place, quoted, sources
+from streams.store.portfolio import Listed
 from streams.store.work import Owner, answer, is_summary
 
 _REASONS: Final = {
@@ -143,7 +144,7 @@ def measured(evidence: dict[str, float]) -> list[tuple[str, str]]:
     return named
 
 
-def is_simulated(site: Site | Owner) -> bool:
+def is_simulated(site: Site | Owner | Listed) -> bool:
     return site.labels.get("simulated") == "true"
 
 

@@ -23,7 +23,7 @@ def owner(visit: Visit) -> Context:
     calendar = visit.calendar(dates(store))
     calendar.asked = calendar.asked or calendar.latest_month
     period, chosen = calendar.shown, list(sites.values())
-    sums, _ = sums_of(visit, chosen, period)
+    sums, _ = sums_of(visit, list(sites), period)
     faults = defaultdict[str, list[Incident]](list)
     for job in work.jobs(store, "open"):
         faults[job.incident.site].append(job.incident)

@@ -4,10 +4,10 @@ from datetime import datetime
 from functools import partial
 from typing import Final, NamedTuple
 
-from detectors.fleet import Site
 from streams.errors import InputError
 from streams.sources.weather.sensor import weather_sensor
 from streams.store import portfolio as table
+from streams.store.portfolio import Listed
 from streams.store.totals import dates
 from streams.web import totals
 from streams.web.pages import sheets
@@ -17,7 +17,7 @@ from streams.web.pages.visit import Context, Download, Refusal, Visit
 from streams.web.pages.words import is_simulated
 from streams.web.totals import Line
 
-_MOST_AT_ONCE: Final = 30_000  # days of sites, which take under a tenth of a second to sum
+_MOST_AT_ONCE: Final = 30_000  # days of sites, which take a tenth of a second without their chart
 _EACH_SITE: Final = 20  # days that take as long as a site itself does
 _MOST_CHARTED: Final = 500  # sites, as a chart needs each day of each
 _MOST_OFFERED: Final = 100  # owners and labels; any can be typed
@@ -30,16 +30,15 @@ class Sums(NamedTuple):
     of_sites: list[Line]
     steps: list[Line]
     open_meteo: bool
-    groups: dict[str, list[Line]]  # see `_grouped`
 
 
 def portfolio(visit: Visit) -> Context | Download:
-    everyone, by = visit.scope.sites(), visit.given("by")
+    everyone, by = table.listed(visit.store), visit.given("by")
     calendar = visit.calendar(dates(visit.store))
     calendar.asked = calendar.asked or calendar.latest_month
     period, sites = calendar.shown, _chosen(visit, everyone)
     download = visit.choice("download", ("totals", "steps"))
-    sums, summed_at = sums_of(visit, sites, period)
+    sums, summed_at = sums_of(visit, [site.id for site in sites], period)
     shown = {
         "calendar": calendar,
         "owner": visit.given("owner"),
@@ -54,7 +53,7 @@ def portfolio(visit: Visit) -> Context | Download:
             raise Refusal(503, "These totals are still being summed. Try again in a moment.")
         return shown
     try:
-        lines = _grouped(sites, sums, by) if by else sums.of_sites
+        lines = totals.grouped(sites, sums.of_sites, by) if by else sums.of_sites
     except InputError as error:
         raise Refusal.of(error) from None
     ranked, name = totals.worst_first(lines, visit.ranking()), f"portfolio-{period.key}"
@@ -78,16 +77,7 @@ def portfolio(visit: Visit) -> Context | Download:
     }
 
 
-def _grouped(sites: list[Site], sums: Sums, by: str) -> list[Line]:
-    """The latest grouping is kept with the sums, as a visitor pages through it."""
-    if (lines := sums.groups.get(by)) is None:
-        lines = totals.grouped(sites, sums.of_sites, by)
-        sums.groups.clear()
-        sums.groups[by] = lines
-    return lines
-
-
-def _chosen(visit: Visit, sites: list[Site]) -> list[Site]:
+def _chosen(visit: Visit, sites: list[Listed]) -> list[Listed]:
     owners, labels = ([text] if (text := visit.given(key)) else [] for key in ("owner", "label"))
     if not (owners or labels):
         return sites
@@ -97,18 +87,19 @@ def _chosen(visit: Visit, sites: list[Site]) -> list[Site]:
         raise Refusal.of(error) from None
 
 
-def sums_of(visit: Visit, sites: list[Site], period: Period) -> tuple[Sums | None, datetime | None]:
+def sums_of(visit: Visit, ids: list[str], period: Period) -> tuple[Sums | None, datetime | None]:
     """A small portfolio is summed now. A large one comes with the time at which it was."""
-    work = partial(_sum, visit, sites, period)
-    if len(sites) * ((period.last - period.first).days + _EACH_SITE) <= _MOST_AT_ONCE:
+    work = partial(_sum, visit, ids, period)
+    if len(ids) * ((period.last - period.first).days + _EACH_SITE) <= _MOST_AT_ONCE:
         return work(), None
     patience_s = _DOWNLOAD_WAITS_S if visit.given("download") else _PAGE_WAITS_S
-    answer = visit.kept.get((period, tuple(site.id for site in sites)), work, patience_s)
+    answer = visit.kept.get((period, tuple(ids)), work, patience_s)
     return (answer.value, answer.at) if answer else (None, None)
 
 
-def _sum(visit: Visit, sites: list[Site], period: Period) -> Sums:
+def _sum(visit: Visit, ids: list[str], period: Period) -> Sums:
+    sites = visit.store.sites_with(ids)
     lines = totals.of_sites(visit.store, sites, period.first, period.last)
     charted = 0 < len(sites) <= _MOST_CHARTED and period.length != "day"
     steps = steps_of(visit, sites, period) if charted else []
-    return Sums(totals.joined(lines), lines, steps, any(map(weather_sensor, sites)), {})
+    return Sums(totals.joined(lines), lines, steps, any(map(weather_sensor, sites)))

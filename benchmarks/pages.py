@@ -3,7 +3,8 @@
 The store holds 10,000 small simulated sites, and one of 2,000 MPPTs. The small ones are copies of
 one site's results. One in ten has an open alert, half of them acknowledged, and every other one has
 an incident that is held back. A second store is the same, but for ten times the history: `age`.
-A third holds a month of days for each site, for the portfolio's page.
+A third holds a month of days for each site, for the portfolio's page. The run fails if a page takes
+longer than 0.25 s.
 """
 
 import argparse
@@ -11,11 +12,13 @@ import asyncio
 import contextlib
 import gc
 import statistics
+import sys
 import tempfile
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
+from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
@@ -35,10 +38,25 @@ END = datetime(2026, 6, 10, 16, tzinfo=UTC)
 DAY = timedelta(days=1)
 HISTORIES = (100, 1000)  # days
 INCIDENT_EVERY = 20  # days, at each site
+RECORDED = 17  # days, of the large site's records: they fill the heat map of its last month
+ROUNDS = 15
+BOUND_MS = 250
+REFRESH_S = 2  # after which the portfolio's page asks again for its sums
+PORTFOLIOS = {
+    "a month": "date=2026-05",
+    "a day": "date=2026-05-31",
+    "the month by owner": "by=owner",
+    "one owner's month": "owner=owner7",
+}
 LARGE, SMALL = "2,000 MPPTs", "4 MPPTs"
 ACKNOWLEDGE = actions.Request(action="acknowledge", by="the benchmark")
 
 Request = Callable[[], Awaitable[object]]
+
+
+class Timing(NamedTuple):
+    elapsed: float  # ms
+    processor: float  # ms of this process, and so without PostgreSQL's own
 
 
 class Plant:
@@ -79,8 +97,8 @@ def still_open(outage: Incident, site: str, number: int) -> Iterator[Incident]:
 
 
 def age(store: Store, large: Plant, small: Plant, days: int) -> None:
-    """Add ended incidents at every site, one in fifty of them answered; the two plants' ledgers;
-    and the small one's five-minute records.
+    """Add ended incidents at every site, one in fifty of them answered; and the two plants'
+    ledgers and five-minute records.
     """
     yesterday = (END - DAY).date()
     for back in range(INCIDENT_EVERY, days + 1, INCIDENT_EVERY):
@@ -93,15 +111,16 @@ def age(store: Store, large: Plant, small: Plant, days: int) -> None:
         for incident in ended[::50]:
             actions.act(store, incident.id, actions.Request(action="note", by="it", text="Seen."))
     ledgers = [[day for day in p.output.days if day.date == yesterday] for p in (large, small)]
-    sunlit = [r for r in small.output.records if r.end > (END - DAY).timestamp()]
     for back in range(3, days):
-        rows = [[replace(day, date=yesterday - back * DAY) for day in each] for each in ledgers]
-        records = [replace(record, end=record.end - back * 86_400) for record in sunlit]
-        outputs = Output(days=rows[0]), Output(days=rows[1], records=records)
-        store.write(map(Update, (LARGE, SMALL), outputs))
+        for plant, ledger in zip((large, small), ledgers, strict=True):
+            output = Output(days=[replace(day, date=yesterday - back * DAY) for day in ledger])
+            if plant is small or back < RECORDED:
+                latest = (r for r in plant.output.records if r.end > (END - DAY).timestamp())
+                output.records = [replace(r, end=r.end - back * 86_400) for r in latest]
+            store.write([Update(plant.site.id, output)])
 
 
-def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str, Request]:
+def pages(client: TestClient, plants: list[Plant]) -> dict[str, Request]:
     paths = {
         "work list": "/",
         "work list, by label": "/?label=simulated=true&state=new",
@@ -113,20 +132,28 @@ def requests(store: Store, client: TestClient, plants: list[Plant]) -> dict[str,
     for plant in plants:
         name = plant.site.id
         paths[f"site, {name}"] = f"/sites/{name}"
+        paths[f"day, {name}"] = f"/sites/{name}?date=2026-05-31"
         paths[f"month, {name}"] = f"/sites/{name}?date=2026-05"
         paths[f"incident, {name}"] = f"/incidents/{plant.outage.id}"
+        paths[f"inverter, {name}"] = f"/sites/{name}/units/inv1"
         paths[f"unit, {name}"] = f"/sites/{name}/units/inv1.a"
-    queries = {
+        paths[f"last unit, {name}"] = f"/sites/{name}/units/{plant.site.unit_names()[-1]}"
+        paths[f"unit's month, {name}"] = f"/sites/{name}/units/inv1.a?date=2026-05"
+    return {name: partial(read, client, path) for name, path in paths.items()}
+
+
+def queries(store: Store) -> dict[str, Request]:
+    """These are no pages, and have no bound."""
+    asked = {
         "a day's digest": partial(digest, store, "day", END),
         "the share dismissed": partial(actions.rate, store),
         "a partition's actions": partial(unheard_of, store, dict.fromkeys(COPIES[::12], 2**62)),
     }
+    return {name: partial(asyncio.to_thread, query) for name, query in asked.items()}
 
-    async def read(path: str) -> bytes:
-        return await (await client.get(path)).read()
 
-    pages: dict[str, Request] = {name: partial(read, path) for name, path in paths.items()}
-    return pages | {name: partial(asyncio.to_thread, query) for name, query in queries.items()}
+async def read(client: TestClient, path: str) -> str:
+    return await (await client.get(path)).text()
 
 
 def places(stack: contextlib.AsyncExitStack, on_postgres: bool) -> Callable[[], str]:
@@ -152,54 +179,68 @@ def fill_month(store: Store) -> None:
         )
 
 
-async def measure_portfolio(on_postgres: bool) -> None:
-    """In this process's processor time, which does not include PostgreSQL's own."""
-    async with contextlib.AsyncExitStack() as stack:
-        store = stack.enter_context(Store.open(places(stack, on_postgres)(), create=True))
-        fill_month(store)
-        add_routes(app := web.Application(), store)
-        client = await stack.enter_async_context(TestClient(TestServer(app), raise_for_status=True))
-
-        async def until_summed(query: str) -> float:
-            began = time.process_time()
-            while True:
-                if 'id="totals"' in await (await client.get(f"/portfolio?{query}")).text():
-                    return 1000 * (time.process_time() - began)
-                await asyncio.sleep(2)  # as the page does
-
-        print(f"{'portfolio, ms of CPU':24}{'first':>9}{'median':>11}")
-        for query in "date=2026-05", "date=2026-05-31", "by=owner", "owner=owner7":
-            first, *later = [await until_summed(query) for _ in range(16)]
-            print(f"{query:24}{first:9.0f}{statistics.median(later):11.0f}")
+async def serve(stack: contextlib.AsyncExitStack, store: Store) -> TestClient:
+    if store.engine.name == "postgresql":  # as autovacuum has long done in a store of this age
+        with store.connect() as connection:
+            connection.exec_driver_sql("ANALYZE")
+    add_routes(app := web.Application(), store)
+    return await stack.enter_async_context(TestClient(TestServer(app), raise_for_status=True))
 
 
-async def measure(on_postgres: bool) -> None:
+async def measure_pages(on_postgres: bool) -> dict[str, float]:
+    """Print the table, and return each page's ms in the slower of the two stores."""
     plants = [Plant(LARGE, 200, 10), Plant(SMALL, 2, 2)]
     async with contextlib.AsyncExitStack() as stack:
-        place = places(stack, on_postgres)
-        of_each = []
+        place, of_each, slower = places(stack, on_postgres), [], {}
         for days in HISTORIES:
             store = stack.enter_context(Store.open(place(), create=True))
             age(store, *plants, days)
             fill(store, *plants)
-            if on_postgres:  # as autovacuum has long done in a store of this age
-                with store.connect() as connection:
-                    connection.exec_driver_sql("ANALYZE")
-            add_routes(app := web.Application(), store)
-            client = TestClient(TestServer(app), raise_for_status=True)
-            of_each.append(requests(store, await stack.enter_async_context(client), plants))
+            bounded = pages(await serve(stack, store), plants)
+            of_each.append(bounded | queries(store))
         gc.freeze()  # or collections of the simulated plants fall in step with one store's turns
-        print(f"{'median ms, after':24}{HISTORIES[0]:4} days{HISTORIES[1]:6} days   ratio")
+        heads = (*(f"{days} days" for days in HISTORIES), "ratio", "processor")
+        print(f"{'median ms, after':28}" + "".join(f"{head:>11}" for head in heads))
         for name in of_each[0]:
-            rounds = [[await seconds(each[name]) for each in of_each] for _ in range(15)]
-            young, old = (1000 * statistics.median(times) for times in zip(*rounds, strict=True))
-            print(f"{name:24}{young:9.0f}{old:11.0f}{old / young:8.2f}")
+            rounds = [[await timed(each[name]) for each in of_each] for _ in range(ROUNDS)]
+            (young, _), (old, processor) = map(median, zip(*rounds, strict=True))
+            print(f"{name:28}{young:11.0f}{old:11.0f}{old / young:11.2f}{processor:11.0f}")
+            slower[name] = max(young, old)
+        return {name: slower[name] for name in bounded}
 
 
-async def seconds(request: Request) -> float:
-    began = time.perf_counter()
+async def measure_portfolio(on_postgres: bool) -> dict[str, float]:
+    """Likewise. Until a large portfolio has been summed, its page says so and asks again."""
+    async with contextlib.AsyncExitStack() as stack:
+        store = stack.enter_context(Store.open(places(stack, on_postgres)(), create=True))
+        fill_month(store)
+        client, medians = await serve(stack, store), {}
+        await read(client, "/portfolio?owner=owner1")  # which compiles the templates
+        gc.freeze()
+
+        async def until_summed(path: str) -> None:
+            while 'id="totals"' not in await read(client, path):  # noqa: ASYNC110
+                await asyncio.sleep(REFRESH_S)
+
+        print(f"\n{'':28}{'until the first sums':>22}{'median afterwards':>22}")
+        print(f"{'portfolio, ms':28}" + f"{'elapsed':>11}{'processor':>11}" * 2)
+        for name, query in PORTFOLIOS.items():
+            request = partial(until_summed, f"/portfolio?{query}")
+            first = await timed(request)
+            later = median([await timed(request) for _ in range(ROUNDS)])
+            print(f"{name:28}" + "".join(f"{ms:11.0f}" for ms in (*first, *later)))
+            medians[f"portfolio, {name}"] = later.elapsed
+        return medians
+
+
+async def timed(request: Request) -> Timing:
+    began, used = time.perf_counter(), time.process_time()
     await request()
-    return time.perf_counter() - began
+    return Timing(1000 * (time.perf_counter() - began), 1000 * (time.process_time() - used))
+
+
+def median(timings: Iterable[Timing]) -> Timing:
+    return Timing(*map(statistics.median, zip(*timings, strict=True)))
 
 
 def main() -> None:
@@ -207,9 +248,11 @@ def main() -> None:
     parser.add_argument("--postgres", action="store_true", help="in place of SQLite")
     parser.add_argument("--portfolio", action="store_true", help="time only that page")
     args = parser.parse_args()
-    if not args.portfolio:
-        asyncio.run(measure(args.postgres))
-    asyncio.run(measure_portfolio(args.postgres))
+    medians = {} if args.portfolio else asyncio.run(measure_pages(args.postgres))
+    medians |= asyncio.run(measure_portfolio(args.postgres))
+    if over := [f"{name} ({ms:.0f} ms)" for name, ms in medians.items() if ms > BOUND_MS]:
+        sys.exit(f"\npages FAILED: over {BOUND_MS} ms are {'; '.join(over)}")
+    print(f"\nEach page answers within {BOUND_MS} ms. The wait for the first sums is not counted.")
 
 
 if __name__ == "__main__":

@@ -18,14 +18,14 @@ demo: .venv/.base ## watch a simulated fleet on the status page; needs only Pyth
 	$(BIN)/pvwatch demo $(ARGS)
 
 check: .venv/.dev ## run the tests that need no server, but for the slow ones
-	$(BIN)/pytest -q --numprocesses auto --dist loadfile -m "not server and not slow" $(ARGS)
+	$(BIN)/pytest -q --numprocesses auto --dist loadfile --part=quick $(ARGS)
 
 servers:
 	tests/get-servers
 
-# Many tests wait for a server, so three at a time keep two cores busy.
-test: .venv/.dev servers ## run the tests, on real servers
-	$(BIN)/pytest -ra --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+test: ## run all tests, the slow ones on the compiled wheel and on real servers
+	@$(MAKE) --no-print-directory --jobs=2 .venv/.dev servers
+	tests/run $(ARGS)
 
 lint: .venv/.dev ## ruff on everything, strict mypy on the source
 	$(BIN)/ruff check .

@@ -1,20 +1,29 @@
-"""Fixtures for the servers in `tests.servers`."""
+"""How the tests are divided and ordered, and fixtures for the servers in `tests.servers`."""
 
 import contextlib
+import gc
 import os
 import re
 import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import streams
 from streams.store import Store
-from tests import servers
+from tests import forking, servers
 
 # The same examples on every run, and no timing.
 settings.register_profile("seeded", derandomize=True, deadline=None)
 settings.load_profile("seeded")
 
+# The work tree, or the wheel. A process that a test starts runs the same, wherever it stands.
+UNDER_TEST = Path(streams.__file__).parent.parent
+os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (UNDER_TEST, servers.ROOT)))
+os.environ["PYTHONSAFEPATH"] = "1"
+
+gc.set_threshold(50_000)  # At the usual 700, collections take a fifth of the time to find tests.
 
 SERVERS = {
     "broker",
@@ -28,8 +37,13 @@ SERVERS = {
     "chromium",
 }
 SLOW = (
+    "detectors/hourly/test_arrival.py",
+    "detectors/hourly/test_losses.py",
+    "detectors/hourly/test_plants.py",
+    "detectors/hourly/test_stops.py",
     "detectors/plants",
     "detectors/incidents/test_answers.py",
+    "detectors/ledger/test_days.py",
     "runtime/test_backfill.py",
     "runtime/test_everything_at_once.py",
     "simulator/test_demo.py",
@@ -37,15 +51,38 @@ SLOW = (
 )
 
 
+def pytest_addoption(parser):
+    about = "run only the tests that are marked server or slow, or only the others"
+    parser.addoption("--part", choices=("quick", "slow"), help=about)
+
+
+def pytest_report_header():
+    return f"pvwatch: {UNDER_TEST}"
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Mark the tests that have a server as a fixture, or as a parameter's name, and slow ones."""
     for item in items:
         names = {*item.fixturenames, *re.split(r"[][-]", item.name.lower())[1:]}
         if names & {*SERVERS, "postgresql"}:
             item.add_marker("server")
-        if any(item.path.is_relative_to(servers.ROOT / "tests" / path) for path in SLOW):
+        if item.nodeid.removeprefix("tests/").startswith(SLOW):
             item.add_marker("slow")
+    if wanted := config.getoption("part"):
+        config.hook.pytest_deselected(items=[item for item in items if part_of(item) != wanted])
+        items[:] = [item for item in items if part_of(item) == wanted]
+    # The detectors' tests wait for nothing. They go last, so that no core is idle at the end.
+    items.sort(key=lambda item: item.nodeid.startswith("tests/detectors/"))
+
+
+def part_of(item):
+    return "slow" if any(map(item.get_closest_marker, ("server", "slow"))) else "quick"
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # No later collection need look at the modules.
 
 
 def pytest_sessionfinish(session):
@@ -54,6 +91,13 @@ def pytest_sessionfinish(session):
     if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nNo test may be skipped in CI.", red=True)
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _template(tmp_path_factory):
+    servers.Server.template = forking.Template(tmp_path_factory.mktemp("exit_codes"))
+    yield
+    servers.Server.template.close()
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.forking import PVWATCH
+
 ROOT = Path(__file__).parent.parent
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _given_out = set()
@@ -83,6 +85,7 @@ class Server:
     """A process that listens on `port`. It can be stopped and started again on the same data."""
 
     stop_signal = signal.SIGTERM
+    template = None  # Under pytest, the `forking.Template` from which pvwatch is started.
 
     def __init__(self, folder, port=None, command=(), **options):
         self.folder = Path(folder)
@@ -107,9 +110,13 @@ class Server:
 
     def launch(self):
         """Start it, without waiting for it to be ready."""
-        with (self.folder / "server.log").open("ab") as log:
+        command, path = [str(part) for part in self.command], self.folder / "server.log"
+        with path.open("ab") as log:
+            if self.template and command[:3] == PVWATCH:
+                self.process = self.template.fork(command[3:], path, **self.options)
+                return
             self.process = subprocess.Popen(
-                [str(part) for part in self.command],
+                command,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -133,15 +140,19 @@ class Server:
 
     def stop(self):
         if self.running:
-            os.killpg(self.process.pid, self.stop_signal)
+            self._signal(self.stop_signal)
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self.process.wait(30)
         self.kill()
 
     def kill(self):
         if self.running:
-            os.killpg(self.process.pid, signal.SIGKILL)
+            self._signal(signal.SIGKILL)
             self.process.wait()
+
+    def _signal(self, number):
+        with contextlib.suppress(ProcessLookupError):  # it has just ended by itself
+            os.killpg(self.process.pid, number)
 
     def restart(self):
         self.stop()

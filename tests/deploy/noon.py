@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import time
 from datetime import UTC, datetime
 
@@ -17,10 +16,10 @@ from streams.simulator import (
     write_fleet,
     write_jsonl,
 )
+from tests.forking import PVWATCH
 from tests.servers import Server, free_port, get
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
-PVWATCH = [sys.executable, "-m", "streams.cli"]
 
 
 class Noon:

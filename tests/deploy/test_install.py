@@ -1,31 +1,18 @@
 """pvwatch as users get it: installed outside the checkout, with no extra."""
 
 import json
-import os
-import shutil
-import subprocess
 import sys
 import sysconfig
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from streams.simulator import Simulation, faults, typical_site, write_csv, write_fleet
-from tests.servers import ROOT, Server, free_port, get, require, wait_for
+from tests.servers import Server, free_port, get, require, wait_for
+from tests.wheel import ENVIRONMENT, built, copy_tree, run
 
 pytestmark = pytest.mark.server
-
-ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "PVWATCH_"))}
-
-
-def run(*command, cwd, **variables):
-    result = subprocess.run(
-        command, cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True
-    )
-    assert result.returncode == 0, (result.stdout + result.stderr)[-3000:]
-    return result.stdout
 
 
 def install(folder, *arguments, **variables):
@@ -42,11 +29,7 @@ def packages(environment):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     """The work tree as a repository of its own, without what git ignores."""
-    git, folder = require("git"), tmp_path_factory.mktemp("source")
-    for name in run(git, "ls-files", "-coz", "--exclude-standard", cwd=ROOT).split("\0"):
-        if (ROOT / name).is_file():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, folder / name)
+    git, folder = require("git"), copy_tree(tmp_path_factory.mktemp("source") / "pvwatch")
     run(git, "init", cwd=folder)
     run(git, "add", ".", cwd=folder)
     author = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
@@ -55,26 +38,15 @@ def source(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def building(source, tmp_path_factory):
-    """The wheel compiles while pip works. It is made from the sdist, which tests that too."""
-    require("gcc", "cc")
-    folder = tmp_path_factory.mktemp("dist")
-    with ThreadPoolExecutor() as pool:
-        command = [sys.executable, "-m", "build", "--outdir", folder, source]
-        yield folder, pool.submit(run, *command, cwd=folder)
-
-
-@pytest.fixture(scope="module")
-def from_git(source, building, tmp_path_factory):
+def from_git(source, tmp_path_factory):
     """Pure Python, with its declared dependencies."""
     return install(tmp_path_factory.mktemp("git"), f"git+{source.as_uri()}", PVWATCH_COMPILE="0")
 
 
 @pytest.fixture(scope="module")
-def wheel(building):
-    folder, build = building
-    build.result()
-    (path,) = folder.glob("*.whl")
+def wheel():
+    require("gcc", "cc")
+    (path,) = built().glob("*.whl")
     return path
 
 

@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streams.simulator import office
-from tests.servers import ROOT, wait_for
+from tests.servers import wait_for
 
 expect.set_options(timeout=60_000)
 
@@ -29,7 +29,7 @@ def started(folder, screen):
         process = subprocess.Popen(
             [sys.executable, "-m", "streams.cli", "start", "--listen", "127.0.0.1:0"],
             cwd=folder,
-            env=environment | {"PYTHONPATH": str(ROOT)},
+            env=environment,
             stdout=output,
             stderr=output,
         )

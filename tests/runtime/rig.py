@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import sys
 import time
 import urllib.error
 import urllib.request
@@ -18,6 +17,7 @@ from streams.cli import main
 from streams.runtime.replay import replay
 from streams.simulator import Simulation, faults, merge, message, typical_site
 from streams.store import Store, StoreError
+from tests.forking import PVWATCH
 from tests.servers import Server, get, wait_for
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
@@ -114,7 +114,7 @@ class Run(Server):
     def __init__(self, folder, fleet_file, *options, **environment):
         super().__init__(folder, env=os.environ | environment)
         self.data = self.folder / "data"
-        self.command = [sys.executable, "-m", "streams.cli", "run", fleet_file]
+        self.command = [*PVWATCH, "run", fleet_file]
         self.command += ["--data", self.data, "--listen", self.address, *options]
 
     def ready(self):

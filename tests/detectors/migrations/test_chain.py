@@ -60,7 +60,6 @@ def test_all_that_a_release_has_saved_is_taken_up(path):
     assert not paths, f"Rename or drop these in {NEWEST}:\n" + "\n".join(paths[:40])
 
 
-@pytest.mark.slow
 def test_the_checkpoints_for_the_next_release_can_be_made(tmp_path):
     make_checkpoints.make(tmp_path / "made")
     assert [lost(path) for path in tmp_path.glob("made/*.checkpoint")] == [[]] * 6

@@ -38,6 +38,7 @@ SERVERS = {
 }
 SLOW = (
     "detectors/hourly/test_arrival.py",
+    "detectors/hourly/test_daily_totals.py",
     "detectors/hourly/test_losses.py",
     "detectors/hourly/test_plants.py",
     "detectors/hourly/test_stops.py",

@@ -62,6 +62,11 @@ class Totals(Stateful):
         self.energies: dict[str, float] = {}  # its Wh by inverter, until they are spread
         self.counters: dict[str, tuple[int, float]] = {}  # by channel: the latest date, and its Wh
 
+    def load(self, saved: dict[str, Any]) -> None:
+        """A checkpoint has lists, which compiled code does not take for tuples."""
+        super().load(saved)
+        self.counters = {name: (at, wh) for name, (at, wh) in saved.get("counters", {}).items()}
+
     def add(self, stamp: int, values: dict[str, Any]) -> Hours:
         """Take a reading, and give the hours of the days that it completes."""
         if stamp <= 0 or not is_total(self.site, values):

@@ -59,7 +59,8 @@ class Bearing(Stateful):
     def face(self) -> Face:
         """Their mean."""
         tilt = math.degrees(math.atan2(math.hypot(self.east, self.north), self.up))
-        return Face(round(tilt), round(math.degrees(math.atan2(self.east, self.north))) % 360)
+        azimuth = math.degrees(math.atan2(self.east, self.north))
+        return Face(float(round(tilt)), float(round(azimuth) % 360))
 
     def scatter(self) -> float:
         """About the sine of the angle by which they differ from it."""

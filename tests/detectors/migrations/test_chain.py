@@ -19,11 +19,14 @@ NEWEST = f"detectors/migrations/format{checkpoint.FORMAT}.py"
 
 
 def leaves(state, path=""):
-    """Each saved value as bytes, so that NaN equals itself, by its path."""
-    if isinstance(state, list) and any(isinstance(part, dict) for part in state):
+    """Each saved value as bytes, so that NaN equals itself, by its path.
+
+    Compiled code turns a 30 into 30.0 where it expects a float, and that loses nothing.
+    """
+    if isinstance(state, list) and state:
         state = dict(enumerate(state))
     if not isinstance(state, dict):
-        return {path[1:]: msgspec.msgpack.encode(state)}
+        return {path[1:]: msgspec.msgpack.encode(float(state) if type(state) is int else state)}
     return {p: v for key, part in state.items() for p, v in leaves(part, f"{path}/{key}").items()}
 
 

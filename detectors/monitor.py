@@ -181,7 +181,7 @@ class SiteMonitor:
 
     @property
     def latest_run(self) -> tuple[int, int]:
-        """From and to when a site with neighbours last ran without a stop of the whole."""
+        """From and to when a site with neighbours last ran. From 0 if that began unseen."""
         town = self._pipeline.view.town
         return town.ran_since, town.ran_until
 

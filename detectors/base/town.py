@@ -22,7 +22,8 @@ class Town(Stateful):
         self.too_dull = False  # They showed hardly any light in the latest hour since then.
         self.stopped_with = 0  # how many neighbours stopped with it, if most did and are still dark
         self.speaks = False  # This site's alert stands for them all.
-        self.ran_since = self.ran_until = 0  # its latest run, which only a halt breaks
+        # Its latest run, which only a halt breaks. It is since 0 if it was not seen to begin.
+        self.ran_since = self.ran_until = 0
 
     def holds(self, now: int) -> bool:
         """Whether a stop of the whole site is a storm, or a blackout that another site tells of.

@@ -96,9 +96,12 @@ class Hourly(Stateful):
         operations = [each.operation for each in view.inverters if not each.ignored]
         stepped = any(operation.stepped_from > operation.dozing for operation in operations)
         if any(operation.running for operation in operations):
-            town.ran_since = view.now if town.halted_at or not town.ran_since else town.ran_since
+            town.ran_since = view.now if town.halted_at else town.ran_since
             town.ran_until, town.halted_at, town.stopped_with = view.now, 0, 0
-        elif stepped and not town.halted_at and all(operation.idle for operation in operations):
+            return
+        if not town.ran_until:
+            town.ran_since = view.now
+        if stepped and not town.halted_at and all(operation.idle for operation in operations):
             self._halt(max([operation.stopped_at for operation in operations]))
 
     def _halt(self, since: int) -> None:

@@ -37,7 +37,7 @@ class Blackouts:
 
     def speaker(self, incident: Incident, alerts: Iterable[Alert]) -> Alert | None:
         """The one among these alerts that stands for an incident, if any does."""
-        if not self._is_dark(incident):
+        if not (self._is_dark(incident) and self._is_shared(incident)):
             return None
         alert = next((each for each in alerts if self._speaks_for(each, incident)), None)
         if alert:
@@ -56,7 +56,11 @@ class Blackouts:
 
     def let_go(self) -> list[str]:
         """Give up the stops that have since turned out to be a site's own, and name the sites."""
-        own = [id for id, (stop, alert) in self.held.items() if not self._speaks_for(alert, stop)]
+        own = [
+            id
+            for id, (stop, alert) in self.held.items()
+            if not (self._speaks_for(alert, stop) and self._is_shared(stop))
+        ]
         return [self.held.pop(id)[0].site for id in own]
 
     def count(self, alert: Alert) -> int:
@@ -84,15 +88,21 @@ class Blackouts:
         )
 
     def _speaks_for(self, alert: Alert, stop: Incident) -> bool:
-        told, monitors = alert.incident, self._monitors
         if alert.only is not None or not self._began_with(alert, stop):
             return False
-        if self._neighbourhoods is None:
-            self._neighbourhoods = Neighbourhoods(each.site for each in monitors.values())
-        region, near = self._neighbourhoods.region, self._neighbourhoods.of(stop.site)
-        # A neighbour that has not been heard yet may well be dark too.
+        region = self._survey().region
+        return region.get(alert.incident.site) == region.get(stop.site)
+
+    def _is_shared(self, stop: Incident) -> bool:
+        """Whether most neighbours are dark too. One that has not been heard yet may well be."""
+        monitors, near = self._monitors, self._survey().of(stop.site)
         dark = sum(not self._ran(monitors[site], stop) for site in near if site in monitors)
-        return is_most(dark, len(near)) and region.get(told.site) == region[stop.site]
+        return is_most(dark, len(near))
+
+    def _survey(self) -> Neighbourhoods:
+        if self._neighbourhoods is None:
+            self._neighbourhoods = Neighbourhoods(each.site for each in self._monitors.values())
+        return self._neighbourhoods
 
     def _ran(self, witness: Watched, stop: Incident) -> bool:
         """Whether a site is known to have run while the stop's site was dark."""

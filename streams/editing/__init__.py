@@ -18,12 +18,12 @@ from msgspec.structs import asdict, fields, replace
 
 from detectors.fleet import Fleet, Site
 from detectors.fleet.changes import differences
-from detectors.fleet.file import FleetError, decode, defaults_of, parse_fleet
+from detectors.fleet.file import FleetError, decode, defaults_of
 from detectors.fleet.text import marked_encoding
 from streams.editing.merging import SiteChange, changes_between
 from streams.editing.splicing import Document, Node, item
 from streams.errors import InputError
-from streams.fleet_file import read_fleet_file
+from streams.fleet_file import parse_once, read_fleet_file
 
 Values = Mapping[str, Any]  # by the names of the fields of `Site`, and of their types
 
@@ -229,7 +229,7 @@ def _is_blank(text: str) -> bool:
 
 
 def _parsed(text: str, name: str) -> Fleet:
-    return Fleet(sites=()) if _is_blank(text) else parse_fleet(text, name)
+    return Fleet(sites=()) if _is_blank(text) else parse_once(text, name)
 
 
 def _lines(text: str) -> dict[str, tuple[str, ...]]:

@@ -190,7 +190,8 @@ def take_in(connection: sa.Connection, saved: list[tuple[str, int, Output]]) -> 
         labels = [filing.episode for filing in output.filings]
         for filing in {each.incident: each for each in output.filings if each.renamed}.values():
             labels += _rename(connection, filing, as_of)
-        amended[site] |= _dates_of(connection, site, labels)
+        if labels:
+            amended[site] |= _dates_of(connection, site, labels)
     for site, on in _amended_among(connection, written):
         amended[site].add(on)
     for site, dates in amended.items():
@@ -206,15 +207,22 @@ def _drop_outdated(connection: sa.Connection, saved: list[tuple[str, int, Output
         for entry in output.entries
         if not entry.at
     }
-    if pages:
-        entry, names = _entries.c, ("site", "date", "unit")
-        page = (entry[name] == sa.bindparam(f"its_{name}") for name in names)
-        older = entry.at == 0, entry.as_of > 0, entry.as_of < sa.bindparam("latest")
-        values = [
-            {"its_site": site, "its_date": day, "its_unit": unit, "latest": as_of}
-            for (site, day, unit), as_of in pages.items()
+    entry, dates = _entries.c, {day for _, day, _ in pages}
+    outdated = []
+    for some in one_of(entry.site, {site for site, _, _ in pages}):  # Mostly there are none.
+        query = sa.select(entry.site, entry.date, entry.unit, entry.as_of).distinct()
+        older = entry.at == 0, entry.as_of.between(1, max(pages.values()) - 1)
+        rows = connection.execute(query.where(some, entry.date.in_(dates), *older))
+        outdated += [
+            {"its_site": site, "its_date": day, "its_unit": unit, "its_as_of": as_of}
+            for site, day, unit, as_of in rows
+            if as_of < pages.get((site, day, unit), 0)
         ]
-        connection.execute(_entries.delete().where(*page, *older), values)
+    if outdated:
+        own = (
+            entry[name] == sa.bindparam(f"its_{name}") for name in ("site", "date", "unit", "as_of")
+        )
+        connection.execute(_entries.delete().where(*own, entry.at == 0), outdated)
 
 
 def _rename(connection: sa.Connection, filing: Filing, as_of: int) -> list[str]:

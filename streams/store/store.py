@@ -3,13 +3,11 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime
-from functools import cache
 from operator import attrgetter
 from typing import Any, Final
 
 import msgspec
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from detectors.fleet import Inverter, Site
 from detectors.results import Amendment, Day, Incident, Output, SiteStatus, UnitStatus
@@ -17,9 +15,9 @@ from streams.store import books, schema, versions
 from streams.store.clauses import one_of
 from streams.store.packing import json_text, layout, pack, pack_hour, pack_record, unpack
 from streams.store.reads import Reads
+from streams.store.upserts import Row, upsert
 
-Row = tuple[Any, ...]  # in the order of its table's columns
-
+_TABLES: Final = schema.metadata.sorted_tables
 _day_figures: Final = attrgetter(*schema.DAY_FIGURES)
 _day_basis: Final = attrgetter(*schema.DAY_BASIS)
 
@@ -64,8 +62,8 @@ class Store(Reads):
         with self.connect() as connection:
             for update in updates:
                 books.prepare(connection, update.site, update.output)
-            for table in schema.metadata.sorted_tables:
-                _upsert(connection, table, rows[table])
+            for table in _TABLES:
+                upsert(connection, table, rows[table])
             for amendment in (each for update in updates for each in update.output.amendments):
                 _amend(connection, self.insert(schema.days), amendment)
             amended = books.take_in(connection, [(u.site, u.as_of, u.output) for u in updates])
@@ -100,7 +98,7 @@ class Store(Reads):
         latest = sa.select(sa.func.max(schema.days.c.as_of)).where(schema.days.c.site == site)
         with self.connect() as connection:
             as_of = connection.scalar(latest) or 0
-            _upsert(connection, table, [(site, as_of, reason, checkpoint, pack(days))])
+            upsert(connection, table, [(site, as_of, reason, checkpoint, pack(days))])
             if dates:
                 books.seal(connection, site, dates[1])
         return as_of
@@ -180,36 +178,6 @@ def _overview_row(status: SiteStatus) -> Row:
         whole.expected_today_wh,
         sum(whole.lost_today_wh.values()),
     )
-
-
-def _upsert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
-    if rows:  # Plain tuples go to the driver five times as fast as SQLAlchemy's parameters.
-        connection.exec_driver_sql(_upsert_sql(connection.dialect.name, table), rows)
-
-
-@cache
-def _upsert_sql(database: str, table: sa.Table) -> str:
-    module: Any = sqlite if database == "sqlite" else postgresql
-    insert = module.insert(table).inline()
-    if table is schema.layouts:
-        statement = insert.on_conflict_do_nothing()
-    else:
-        statement = insert.on_conflict_do_update(
-            index_elements=list(table.primary_key),
-            set_={c.name: insert.excluded[c.name] for c in table.c if not c.primary_key},
-            where=_replaces(insert.excluded, table) if "as_of" in table.c else None,
-        )
-    positional = "qmark" if database == "sqlite" else "format"
-    return str(statement.compile(dialect=module.dialect(paramstyle=positional)))
-
-
-def _replaces(new: Any, table: sa.Table) -> Any:
-    """A monitor may write of a hole long afterwards, when a backfill has filled it."""
-    later = new.as_of >= table.c.as_of
-    monitored = table.c.as_of != sa.literal_column(str(schema.BACKFILLED))
-    if table is schema.days:
-        return later & (monitored | (new.data_availability > sa.literal_column("0")))
-    return later & monitored if table is schema.hours else later
 
 
 def _amend(connection: sa.Connection, insert: Any, amendment: Amendment) -> None:

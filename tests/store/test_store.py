@@ -81,6 +81,16 @@ def test_an_earlier_state_does_not_replace_a_later_one(store):
     assert store.days() == [DAY]
 
 
+def test_nor_does_it_within_one_write(store):
+    states = [(2, 1.0), (3, 2.0), (3, 1 / 3), (1, 4.0)]
+    odd = replace(DAY, unit='Süd "100%s" \\ ☀')
+    store.write(
+        Update("a", Output(days=[replace(day, energy_wh=wh) for day in (DAY, odd)]), as_of=as_of)
+        for as_of, wh in states
+    )
+    assert store.days() == [replace(day, energy_wh=1 / 3) for day in (DAY, odd)]
+
+
 def test_an_amendment_changes_only_its_totals_or_makes_the_row(store):
     totals = {"energy_wh": 12.0, "specific_yield": 3.0, "data_availability": 1.0}
     dates = [date(2026, 5, 31), DAY.date]

@@ -66,12 +66,13 @@ async def serving(
         with _stopped_by_signals(), runner:
             if reloader := Reloader(runner, fleet_file) if fleet_file else None:
                 await reloader.begin()
+            metrics = Metrics(runner.engine.watches, runner.health, detail, store=runner.store)
             async with (
-                _web_server(runner, listen, detail, reloader, access) as url,
+                _web_server(runner, listen, metrics, reloader, access) as url,
                 asyncio.TaskGroup() as group,
             ):
                 jobs = [runner.run(), _poll_sources(runner), keep_polling(runner)]
-                jobs += [do(runner) for do in chores]
+                jobs += [metrics.prepare(runner.ready), *(do(runner) for do in chores)]
                 if reloader is not None:
                     jobs += [_reload_on_sighup(reloader), reloader.keep_following()]
                 if heartbeat is not None:
@@ -125,11 +126,10 @@ def _handling(name: str, handler: Callable[[], None]) -> Iterator[None]:
 
 @contextlib.asynccontextmanager
 async def _web_server(
-    runner: Runner, listen: Address, detail: Detail, reloader: Reloader | None, access: Access
+    runner: Runner, listen: Address, metrics: Metrics, reloader: Reloader | None, access: Access
 ) -> AsyncIterator[str]:
     if not access.token and not access.takes_local_writes:
         logger.warning("PVWATCH_TOKEN is not set, so telemetry is refused on %s", listen)
-    metrics = Metrics(runner.engine.watches, runner.health, detail, store=runner.store)
     app = application(runner, metrics, access, reloader)
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     server = web.AppRunner(app, access_log=None, shutdown_timeout=2)

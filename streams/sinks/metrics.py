@@ -5,11 +5,12 @@ No series is kept between scrapes, so a site's series leave a worker when the si
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Container
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from prometheus_client import generate_latest
 
@@ -27,9 +28,20 @@ log = logging.getLogger(__name__)
 MANY_SERIES = 200_000  # at a detail that is not the coarsest
 STORE_PATIENCE_S = 2.0  # Prometheus gives a scrape ten
 RECENT_KEPT_S = 0.1  # for each site, so that summing their past days stays a small part of the work
+PATIENCE_S = 1.0  # of a scrape at the detail `fleet`, before it takes the sites' last figures
+RESTS_S = 45.0  # so long after a slower rendering began, no other begins
+CURRENT_S = 300.0  # as long as Prometheus itself takes a sample to be
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 Detail = Literal["fleet", "site", "inverter", "mppt"]
+
+
+class _Rendering(NamedTuple):
+    """The series of all sites."""
+
+    text: bytes
+    began: float  # by `time.monotonic`
+    seconds: float
 
 
 class Metrics:
@@ -49,7 +61,8 @@ class Metrics:
         self._health = health
         self._clock = clock
         self._all_sites = _AllSites()
-        self._rendering: asyncio.Task[bytes] | None = None
+        self._rendering: asyncio.Task[None] | None = None
+        self._latest = _Rendering(b"", -math.inf, 0.0)
         self._warned = False
 
     async def render(self, only: Container[str] | None = None) -> bytes:
@@ -59,13 +72,31 @@ class Metrics:
         """
         if only is not None:
             return (await self._page([site for site in self._monitors if site in only])).text()
+        await self._renew()
+        self._health.sites.set(len(self._monitors))
+        return generate_latest(self._health.registry) + self._latest.text
+
+    async def prepare(self, ready: asyncio.Event) -> None:
+        """Render a large fleet once it is loaded, so that not even the first scrape has to wait."""
+        await ready.wait()
+        if not self._level:
+            await self._renew()
+
+    async def _renew(self) -> None:
+        """At the detail `fleet`, sites that take long to read are read beside the scrapes."""
+        age = time.monotonic() - self._latest.began
+        may_be_kept = not self._level and age < CURRENT_S
+        if may_be_kept and self._latest.seconds > PATIENCE_S and age < RESTS_S:
+            return
         if self._rendering is None or self._rendering.done():
             self._rendering = asyncio.create_task(self._render())
-        return await asyncio.shield(self._rendering)
+        with suppress(TimeoutError):
+            patience = PATIENCE_S if may_be_kept else None
+            await asyncio.wait_for(asyncio.shield(self._rendering), patience)
 
-    async def _render(self) -> bytes:
+    async def _render(self) -> None:
+        began = time.monotonic()
         page = await self._page(list(self._monitors), None if self._level else self._all_sites)
-        self._health.sites.set(len(self._monitors))
         if self._level and page.series > MANY_SERIES and not self._warned:
             self._warned = True
             log.warning(
@@ -73,7 +104,7 @@ class Metrics:
                 "--metrics-detail, or more workers",
                 page.series,
             )
-        return generate_latest(self._health.registry) + page.text()
+        self._latest = _Rendering(page.text(), began, time.monotonic() - began)
 
     async def _page(self, sites: list[str], all_sites: "_AllSites | None" = None) -> Page:
         """Write each site's lines as it is read."""

@@ -181,6 +181,40 @@ async def test_the_detail_fleet_counts_only_what_this_worker_has_set_aside(monit
     assert await set_aside() == [2]
 
 
+async def test_a_fleet_that_is_slow_to_read_holds_up_no_scrape(monitors, monkeypatch):
+    clock, goes_on, ready = Mock(), asyncio.Event(), asyncio.Event()
+
+    async def held(sites):
+        await goes_on.wait()
+        for site in sites:
+            yield site
+
+    async def power(at, watts):
+        clock.monotonic.return_value = at
+        whole = UnitStatus(unit="", level="site", power_w=watts)
+        monitors["oslo"].state = replace(STATUS, units=[whole])
+        found = samples((await metrics.render()).decode())
+        return [each.value for each in found if each.name == "pvwatch_power_watts"]
+
+    monkeypatch.setattr("streams.sinks.metrics.time", clock)
+    monkeypatch.setattr("streams.sinks.metrics.in_turns", held)
+    monkeypatch.setattr("streams.sinks.metrics.PATIENCE_S", 0.2)
+    metrics = Metrics(monitors, Health(), "fleet", NOON.timestamp)
+    clock.monotonic.return_value = 0
+    goes_on.set()
+    ready.set()
+    await metrics.prepare(ready)
+    goes_on.clear()
+    assert await power(30, 1) == [9000]
+    goes_on.set()
+    assert await power(33, 2) == [2]
+    assert await power(60, 3) == [2], "that took 3 s, so the worker rests"
+    assert await power(90, 4) == [4]
+    goes_on.clear()
+    asyncio.get_running_loop().call_later(0.3, goes_on.set)
+    assert await power(900, 5) == [5], "what is too old is never given"
+
+
 async def test_stale_values_are_withheld(monitors):
     async def names():
         return {s.name.removeprefix("pvwatch_") for s in samples(await scrape(monitors, 20))}
@@ -236,9 +270,12 @@ async def test_a_scrape_of_some_sites_has_nothing_of_the_others_or_of_the_worker
 async def test_a_large_scrape_is_shared_and_warned_of_once(monitors, monkeypatch, caplog):
     monkeypatch.setattr("streams.sinks.metrics.MANY_SERIES", 10)
     metrics = Metrics(monitors, Health())
-    first, second = await asyncio.gather(metrics.render(), metrics.render())
-    assert first is second
-    assert await metrics.render() is not first
+    status = monitors["oslo"].status = Mock(wraps=monitors["oslo"].status)
+    both = await asyncio.gather(metrics.render(), metrics.render())
+    assert status.call_count == 1
+    assert all(b'site="oslo"' in each for each in both)
+    await metrics.render()
+    assert status.call_count == 2
     assert caplog.text.count("--metrics-detail") == 1
 
 

@@ -211,11 +211,14 @@ class Runner(ABC):
         still_open: dict[str, list[Incident]] = {}
         for incident in await self.patiently(lambda: self.store.incidents(open=True)):
             still_open.setdefault(incident.site, []).append(incident)
-        async for site in in_turns(sites):
-            watch = await self._restore(site, found.pop(site.id, None), logs[site.id])
-            watch.inherit(still_open.get(site.id, []))
+        watches = [
+            await self._restore(site, found.pop(site.id, None), logs[site.id])
+            async for site in in_turns(sites)
+        ]
+        for watch in watches:  # All at once, as the sinks survey their sites at each change.
+            watch.inherit(still_open.get(watch.site.id, []))
             self.engine.add(watch)
-            self._region.introduce(site.id)
+            self._region.introduce(watch.site.id)
         heard = {site.id: w.answered for site in sites if (w := self.engine.watches.get(site.id))}
         said = await self.patiently(unheard_of, self.store, heard)
         for incident, action in said:

@@ -30,6 +30,8 @@ SAVE_SHARE: Final = 0.15  # of the time, at most, goes to saves that no incident
 HURRIED_SHARE: Final = 0.03  # the same while a log's backlog is judged; none while sites are loaded
 MAX_UNSTORED: Final = 1_000_000  # values judged since the store last answered; then intake waits
 _BATCH_SITES: Final = 100
+_ROUTINE_EVERY_S: Final = 1.0  # A commit has a cost of its own, so routine saves are gathered.
+_ROUTINE_SITES: Final = 1000
 
 
 class Saver:
@@ -79,14 +81,17 @@ class Saver:
     async def keep_saving(self, share: Callable[[], float]) -> None:
         """Save changed incidents at once, and the rest in a `share` of the time."""
         engine, credit, credited_at = self._engine, 0.0, time.monotonic()
+        routine_at = 0.0
         while True:
             now = time.monotonic()
             credit = min(credit + (now - credited_at) * share(), 2 * SAVE_SHARE)
             credited_at = now
             async with self._saving:
                 urgent = list(islice(engine.urgent, _BATCH_SITES))
+                routine: list[str] = []
                 # While the store is down, only what has to be delivered is taken.
-                routine = [] if self.failure else engine.due(_BATCH_SITES)
+                if not self.failure and now >= routine_at:
+                    routine, routine_at = engine.due(_ROUTINE_SITES), now + _ROUTINE_EVERY_S
                 async for site in in_turns(urgent + routine):
                     if credit > 0 or site in engine.urgent:
                         began = time.thread_time()

@@ -19,6 +19,7 @@ from streams.turns import in_turns
 logger = logging.getLogger(__name__)
 
 REVIEW_EVERY_S: Final = 5.0
+_REVIEW_S_A_SITE: Final = 0.005  # So thousands of sites are reviewed less often, or at a step.
 STEP_S: Final = 5 * MINUTE  # a smaller step makes no reading too old, and none too new
 DOUBT_S: Final = 15 * MINUTE  # after a step; by then the sites' readings speak for themselves
 
@@ -56,9 +57,9 @@ class Timekeeper:
         async with self._reviewing:
             if steady() < self._due_at and abs(self._step()) <= STEP_S:
                 return
-            self._due_at = steady() + REVIEW_EVERY_S
             self._note_step()
             now, watches = time.time(), self._engine.watches
+            self._due_at = steady() + max(REVIEW_EVERY_S, _REVIEW_S_A_SITE * len(watches))
             for watch in watches.values():
                 watch.pacer.review(now)
             if ahead := [

@@ -121,12 +121,14 @@ class Dispatcher:
         await self._save()
 
     async def _follow_monitors(self) -> None:
-        tracker, monitors = self._tracker, dict(self._monitors)
-        if gone := self._adopted - monitors.keys():
-            tracker.release(gone)
-            self._adopted -= gone
+        tracker, sites, new = self._tracker, self._monitors.keys(), set[str]()
+        if sites != self._adopted:
+            if gone := self._adopted - sites:
+                tracker.release(gone)
+                self._adopted -= gone
+            new = sites - self._adopted
         with self._tolerating_store():
-            await self._adopt(monitors.keys() - self._adopted, set(self._retired))
+            await self._adopt(new, set(self._retired))
         tracker.follow(self._clock())
         with self._tolerating_store():
             for alert in tracker.orphans(self._clock()):

@@ -7,6 +7,9 @@ over thousands of sites stops every thread for seconds, the one that sends heart
 import contextlib
 import gc
 from collections.abc import Iterator
+from typing import Final
+
+_YOUNG_OBJECTS: Final = 20_000  # more than a checkpoint makes, and frees again by itself
 
 
 @contextlib.contextmanager
@@ -17,6 +20,7 @@ def long_lived() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         gc.enable()
 
 

@@ -44,6 +44,9 @@ _START_PATIENCE_S: Final = 30.0
 _REBALANCE_S: Final = 0.5
 _LEAVING_S: Final = 4.0
 _PROBE_S: Final = 0.5
+# A tick of the clock visits every site, so a worker with thousands of them ticks less often.
+_TICK_S_A_SITE: Final = 1e-4
+_LONGEST_TICK_S: Final = 2.0
 _LOG_APPEND_TIME: Final = 1
 _EXCERPT_BYTES: Final = 10_000  # of a rejected message
 
@@ -284,7 +287,8 @@ class Worker(Runner):
     async def _keep_time(self) -> None:
         """Learn how far each partition has been read, and let the wall clock get that far."""
         while True:
-            await asyncio.sleep(_PROBE_S)
+            pause = _PROBE_S + _TICK_S_A_SITE * len(self.engine.watches)
+            await asyncio.sleep(min(pause, _LONGEST_TICK_S))
             await self._group.settled.wait()
             with contextlib.suppress(StoreError):
                 await self._group.confirm()

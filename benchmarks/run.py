@@ -20,7 +20,16 @@ from itertools import islice
 from pathlib import Path
 
 from speed import processes, subjects
-from speed.workload import SHAPES, WARM_DAYS, Workload, write_days
+from speed.workload import (
+    HELD_MINUTES,
+    SHAPES,
+    WARM_DAYS,
+    Copy,
+    Workload,
+    copies_of,
+    town_houses,
+    write_days,
+)
 
 from detectors import pipeline
 from detectors.fleet import Fleet
@@ -34,7 +43,10 @@ from streams.store import Store, Update
 
 MINUTES = 300  # in Kafka before a subject starts
 PACED_MINUTES = 120  # sent afterwards, at half load
-PARTS = ("sites", "houses", "takeover", "replay")
+PARTS = ("sites", "houses", "town", "takeover", "replay")
+HELD_SITES = 2000  # whose memory is measured
+LEAST_RATIO = 0.09  # to (c), for the large sites
+HOUSE_BYTES = 30_000  # of memory for each MPPT
 BASELINES = {
     "(a) aiokafka and a decode": subjects.bare_consumer,
     "(b) a Faust agent, decoding": subjects.decoding_agent,
@@ -62,7 +74,12 @@ def main() -> None:
                     cluster = Cluster.from_environment(address, {"PVWATCH_KAFKA_PREFIX": part})
                     workload = Workload.make(*shape, MINUTES + PACED_MINUTES)
                     fleet_figures(cluster, workload, arguments.sites, folder / part)
-                    memory_figures(workload, Workload.make(*shape, MINUTES, sensors="none"))
+                    bare = Workload.make(*shape, HELD_MINUTES, sensors="none")
+                    memory_figures("", copies_of(workload, HELD_SITES))
+                    memory_figures(", with no sensors", copies_of(bare, HELD_SITES))
+            if "town" in arguments.only:
+                print("\n2-MPPT houses that are judged by their neighbours", flush=True)
+                memory_figures(", in a town", town_houses(HELD_SITES))
             if "takeover" in arguments.only:
                 sites = [
                     typical_site(f"site{n}", inverters=6, mppts=4) for n in range(arguments.sites)
@@ -100,7 +117,9 @@ def fleet_figures(cluster: Cluster, workload: Workload, sites: int, folder: Path
     show("(d) pvwatch", ours)
     limit, agent, fair = (max(a["rate"], b["rate"]) for a, b in zip(before, after, strict=True))
     print(f"ratio to a decode-only Faust agent: {ours['rate'] / agent:.2f}")
-    print(f"ratio to a Faust agent that takes whole fetches: {ours['rate'] / fair:.3f}")
+    ratio, is_large = ours["rate"] / fair, len(workload.plants[0].inverters) > 1
+    verdict = _verdict(LEAST_RATIO, ratio >= LEAST_RATIO) if is_large else ""
+    print(f"ratio to a Faust agent that takes whole fetches: {ratio:.3f}{verdict}")
     print(f"share of the aiokafka limit: {ours['rate'] / limit:.1%}")
     print(f"messages for each checkpoint, at full load: {ours['per_save']:.0f}")
     print(
@@ -110,13 +129,16 @@ def fleet_figures(cluster: Cluster, workload: Workload, sites: int, folder: Path
     )
 
 
-def memory_figures(workload: Workload, without_sensors: Workload) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        for which, each in {"": workload, ", with no sensors": without_sensors}.items():
-            each.save(path := Path(scratch, "workload"))
-            held = processes.measure(subjects.memory, path, 2000)
-            for name in "memory", "checkpoint":
-                print(f"{name} for each MPPT{which}: {held[name]:,.0f} bytes", flush=True)
+def memory_figures(which: str, copies: list[Copy]) -> None:
+    held = processes.measure(subjects.memory, copies)
+    is_house = len(list(copies[0].site.arrays())) == 2
+    verdict = _verdict(HOUSE_BYTES, held["memory"] < HOUSE_BYTES) if is_house else ""
+    print(f"memory for each MPPT{which}: {held['memory']:,.0f} bytes{verdict}")
+    print(f"checkpoint for each MPPT{which}: {held['checkpoint']:,.0f} bytes", flush=True)
+
+
+def _verdict(bound: float, holds: bool) -> str:
+    return f" (bound: {bound:,}){'' if holds else '  OUT OF BOUNDS'}"
 
 
 async def produce(cluster: Cluster, readings: Iterable[Reading], rate: float | None = None) -> None:

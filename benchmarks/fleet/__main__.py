@@ -1,6 +1,6 @@
 """Watch a large simulated fleet in real time, and hold the figures against their bounds.
 
-Kafka, two workers, PostgreSQL, Prometheus and Alertmanager run on loopback, and a reader keeps
+Kafka, the workers, PostgreSQL, Prometheus and Alertmanager run on loopback, and a reader keeps
 opening the pages. On the way come single faults, an outage of many sites, and a worker's death.
 """
 
@@ -27,6 +27,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="make fleet", description=__doc__)
     parser.add_argument("--mppts", type=int, default=100_000, help="(default: 100000)")
     parser.add_argument("--minutes", type=int, default=20, help="at least 5 (default: 20)")
+    parser.add_argument("--workers", type=int, choices=(2, 3, 4), default=2, help="(default: 2)")
     parser.add_argument(
         "--houses", type=float, default=0.2, help="their share of the MPPTs (default: 0.2)"
     )
@@ -50,7 +51,8 @@ def main() -> None:
         time.sleep(wait)
 
     folder = Path(tempfile.mkdtemp(prefix="pvwatch-fleet-"))
-    found = list(figures(run(Plan(arguments.mppts, arguments.houses, arguments.minutes), folder)))
+    plan = Plan(arguments.mppts, arguments.houses, arguments.minutes, arguments.workers)
+    found = list(figures(run(plan, folder)))
     for name, text, holds in found:
         print(f"{name + ':':14}{text}{'' if holds else '  OUT OF BOUNDS'}")
     if failed := [figure.name for figure in found if not figure.holds]:

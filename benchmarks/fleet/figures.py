@@ -31,9 +31,12 @@ def figures(seen: Observed) -> Iterator[Figure]:
         f"{plan.towns * towns.HOUSES:,} of them in towns and without a sensor, "
         f"for {plan.minutes} minutes; load average {seen.load:.1f}",
     )
-    yield Figure("start", f"{seen.began - seen.launched:.0f} s until both workers had caught up")
-    takeover = caught_up(*seen.notes, seen.killed) - seen.killed
-    text = f"{takeover:.1f} s from kill -9 until the other had caught up (bound: {TAKEOVER_S:g})"
+    yield Figure(
+        "start",
+        f"{seen.began - seen.launched:.0f} s until all {plan.workers} workers had caught up",
+    )
+    takeover = caught_up(seen.notes, seen.killed) - seen.killed
+    text = f"{takeover:.1f} s from kill -9 until the rest had caught up (bound: {TAKEOVER_S:g})"
     yield Figure("takeover", text, takeover <= TAKEOVER_S)
     notes = first_judgements(seen.notes)
     yield _frames(seen, notes, takeover)
@@ -41,11 +44,11 @@ def figures(seen: Observed) -> Iterator[Figure]:
     yield from _alerts(seen)
     yield _towns(seen)
     yield _processor(seen)
-    both, peak = seen.memory
+    total, peak = seen.memory
     yield Figure(
         "memory",
-        f"{both / 1e9:.2f} GB in two workers, {both / plan.mppts / 1e3:.1f} KB for each MPPT; "
-        f"{peak / 1e9:.2f} GB in the survivor at its peak",
+        f"{total / 1e9:.2f} GB in all workers, {total / plan.mppts / 1e3:.1f} KB for each MPPT; "
+        f"{peak / 1e9:.2f} GB in a survivor at its peak",
     )
     grown = seen.stored[1] - seen.stored[0]
     hourly = grown / plan.mppts / (seen.ended - seen.began) * DAY / 24
@@ -64,14 +67,22 @@ def figures(seen: Observed) -> Iterator[Figure]:
     yield Figure("tracebacks", f"{seen.tracebacks} in the workers' logs", not seen.tracebacks)
 
 
-def caught_up(survivor: np.ndarray, victim: np.ndarray, killed: float) -> float:
-    """When the survivor was first current in every partition at once, having taken them all."""
-    notes = survivor[survivor["judged"] > killed]
-    behind = {*survivor["partition"], *victim["partition"]}
-    for partition, _, arrived, judged in notes.tolist():
-        (behind.discard if judged - arrived < CURRENT_S else behind.add)(partition)
-        if not behind:
-            return judged
+def caught_up(notes: list[np.ndarray], killed: float) -> float:
+    """When the survivors were first current in every partition at once, having taken them all.
+
+    A partition is current while its next message has not been waiting. A quiet one may not have
+    had that message yet, so it does not do to wait for one that is judged at once.
+    """
+    taken = np.sort(np.concatenate(notes[:-1]), order="judged")
+    waiting_since = dict.fromkeys(np.unique(np.concatenate(notes)["partition"]), -inf)
+    following = np.full(len(taken), -inf)  # when the partition's next message arrived
+    for partition in waiting_since:
+        own = np.flatnonzero(taken["partition"] == partition)
+        following[own[:-1]] = taken["arrived"][own[1:]]
+    for partition, now, next_at in zip(taken["partition"], taken["judged"], following, strict=True):
+        waiting_since[partition] = next_at
+        if now > killed and now - min(waiting_since.values()) < CURRENT_S:
+            return float(now)
     return inf
 
 
@@ -141,7 +152,7 @@ def _processor(seen: Observed) -> Figure:
     cores, lots = seen.busy / (seen.killed - seen.began), seen.plan.mppts / 100_000
     return Figure(
         "processor",
-        f"{cores:.2f} of a core for both workers, with scrapes and pages "
+        f"{cores:.2f} of a core for all workers, with scrapes and pages "
         f"(bound: {CORES * max(lots, 1):.2g}); {cores / lots:.2f} for each 100,000 MPPTs",
         cores <= CORES * max(lots, 1),
     )

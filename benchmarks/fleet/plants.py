@@ -20,13 +20,14 @@ SENSORLESS = 0.9  # of the houses
 SINGLE_FAULTS = 12
 MPPTS_PER_OUTAGE = 200  # so 500 sites lose the grid, with 100,000 MPPTs
 FOUND_IN = 10 * MINUTE  # about as long as these faults take to be sure
-SPARE = 15 * MINUTE  # of readings, for the workers' start
+SPARE = 30 * MINUTE  # of readings, for the set-up and the workers' start
 
 
 class Plan(NamedTuple):
     mppts: int
     houses: float  # their share of the MPPTs
     minutes: int
+    workers: int = 2
 
     @property
     def large(self) -> int:

@@ -8,6 +8,7 @@ from aiokafka import ConsumerRecord
 
 from streams.cli import main
 from streams.runtime.kafka import worker
+from streams.runtime.kafka.internals import Fetch
 
 NOTE = np.dtype([(name, "f8") for name in ("partition", "offset", "arrived", "judged")])
 
@@ -22,6 +23,10 @@ if __name__ == "__main__":
     from time import time
 
     class Probed(worker.Worker):
+        async def _judge(self, fetch: Fetch) -> None:
+            await super()._judge(fetch)
+            notes.flush()
+
         def _take(self, record: ConsumerRecord) -> None:
             super()._take(record)
             if record.headers:  # a reply of the regional stage, which no logger has sent
@@ -30,5 +35,5 @@ if __name__ == "__main__":
             notes.write(array("d", note))
 
     worker.Worker = Probed
-    with open("judged", "wb", buffering=0) as notes:
+    with open("judged", "wb") as notes:
         main()

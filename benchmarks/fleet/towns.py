@@ -1,6 +1,7 @@
 """Towns of houses without a sensor: copies of one, which has learned from its neighbours."""
 
 from collections.abc import Iterator
+from functools import cache
 from math import isqrt
 
 import msgspec
@@ -57,6 +58,10 @@ class Town:
 
 def moved(saved: bytes, site: str) -> bytes:
     """A checkpoint as that of a copy. A house's neighbours become those of the copy's town."""
-    state = msgspec.msgpack.encode(checkpoint.unpack(saved))
-    state = state.replace(FIRST.encode(), site[: len(FIRST)].encode())
-    return checkpoint.pack(msgspec.msgpack.decode(state) | {"site": site})
+    state = _packed_state(saved).replace(FIRST.encode(), site[: len(FIRST)].encode())
+    return checkpoint.pack({"site": site, "position": {}, "state": msgspec.Raw(state)})
+
+
+@cache
+def _packed_state(saved: bytes) -> bytes:
+    return msgspec.msgpack.encode(checkpoint.unpack(saved)["state"])

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from benchmarks.fleet import probe
@@ -19,7 +20,6 @@ from benchmarks.fleet.traffic import Loggers, Visitor, store_checkpoints
 from detectors.results import Incident
 from streams.runtime.kafka.cluster import Cluster
 from streams.runtime.kafka.topics import PARTITIONS
-from streams.simulator import write_fleet
 from streams.store import Store
 from tests.runtime.rig import MINUTE, Run
 from tests.servers import Alertmanager, Kafka, Postgres, Prometheus, Webhook, wait_for
@@ -27,7 +27,7 @@ from tests.servers import Alertmanager, Kafka, Postgres, Prometheus, Webhook, wa
 DEATH = 0.75  # of the run. By then the changelog has several checkpoints of each site
 CURRENT_S = 2.0  # a partition has been caught up with once a message is judged so soon
 SCRAPE_EVERY = "30s"  # as in deploy/prometheus
-PATIENCE_S = 480
+PATIENCE_S = 900
 
 
 @dataclass
@@ -40,12 +40,12 @@ class Observed:
     visitor: Visitor
     pager: Webhook
     launched: float = 0.0
-    began: float = 0.0  # both workers had caught up
+    began: float = 0.0  # all workers had caught up
     killed: float = 0.0
     ended: float = 0.0
-    notes: list[np.ndarray] = field(default_factory=list)  # the survivor's, then the other's
-    memory: list[float] = field(default_factory=list)  # bytes: both, then the survivor at its peak
-    busy: float = 0.0  # CPU seconds of both workers, from `began` until `killed`
+    notes: list[np.ndarray] = field(default_factory=list)  # of each worker, the killed one's last
+    memory: list[float] = field(default_factory=list)  # bytes: of all, then a survivor's peak
+    busy: float = 0.0  # CPU seconds of all workers, from `began` until `killed`
     stored: list[int] = field(default_factory=list)  # bytes, at the beginning and at the end
     incidents: list[Incident] = field(default_factory=list)
     scrapes: dict[str, float] = field(default_factory=dict)
@@ -63,15 +63,16 @@ def run(plan: Plan, folder: Path) -> Observed:
         cluster, url = Cluster.from_environment(kafka.address, {}), postgres.new_database()
         store = stack.enter_context(Store.open(url, create=True))
         options = "--broker", kafka.address, "--store", url, "--alertmanager", alertmanager.url
-        survivor, victim = workers = [_worker(folder, name, options) for name in ("one", "two")]
+        workers = [_worker(folder, f"worker{n}", options) for n in range(plan.workers)]
+        *survivors, victim = workers
         for worker in workers:
             stack.callback(worker.kill)
 
         _say(f"warming the models on {WARM_DAYS} simulated days")
         members = make_fleet(plan, start=time.time() // MINUTE * MINUTE)
-        write_fleet(folder / "fleet.yaml", [member.site for member in members])
+        _write_fleet(folder / "fleet.yaml", members)
         asyncio.run(store_checkpoints(cluster, members))
-        loggers, visitor = Loggers(cluster, members), Visitor(survivor.url, members, pager)
+        loggers, visitor = Loggers(cluster, members), Visitor(survivors[0].url, members, pager)
         seen = Observed(plan, members, loggers, visitor, pager)
         threads, over = stack.enter_context(ThreadPoolExecutor()), threading.Event()
         stack.callback(over.set)
@@ -99,9 +100,9 @@ def run(plan: Plan, folder: Path) -> Observed:
         time.sleep(seen.began + plan.minutes * MINUTE - time.time())
 
         seen.ended, seen.load = time.time(), os.getloadavg()[2]
-        seen.memory.append(_memory(survivor, "VmHWM"))
+        seen.memory.append(max(_memory(worker, "VmHWM") for worker in survivors))
         seen.stored.append(_size(store))
-        seen.scrapes = _scrapes(prometheus, survivor, plan.minutes)
+        seen.scrapes = _scrapes(prometheus, survivors, plan.minutes)
         over.set()
         for each in traffic:
             each.result()
@@ -111,6 +112,12 @@ def run(plan: Plan, folder: Path) -> Observed:
         seen.judged_houses = _judged_houses(store)
         seen.tracebacks = sum(worker.log.count("Traceback") for worker in workers)
     return seen
+
+
+def _write_fleet(path: Path, members: list[Member]) -> None:
+    """Each site as JSON, which is YAML too. A YAML writer takes minutes over so many."""
+    lines = (b"- %b\n" % msgspec.json.encode(member.site) for member in members)
+    path.write_bytes(b"sites:\n" + b"".join(lines))
 
 
 def _worker(folder: Path, name: str, options: tuple[str, ...]) -> Run:
@@ -154,14 +161,14 @@ def _judged_houses(store: Store) -> int:
         return connection.exec_driver_sql(query).scalar()
 
 
-def _scrapes(prometheus: Prometheus, worker: Run, minutes: int) -> dict[str, float]:
-    span = f'{{instance="{worker.address}"}}[{minutes}m]'
+def _scrapes(prometheus: Prometheus, workers: list[Run], minutes: int) -> dict[str, float]:
+    span = f'{{instance=~"{"|".join(worker.address for worker in workers)}"}}[{minutes}m]'
     queries = {
-        "series": f"max_over_time(scrape_samples_scraped{span})",
-        "median": f"quantile_over_time(0.5, scrape_duration_seconds{span})",
-        "longest": f"max_over_time(scrape_duration_seconds{span})",
-        "count": f"count_over_time(up{span})",
-        "answered": f"sum_over_time(up{span})",
+        "series": f"max(max_over_time(scrape_samples_scraped{span}))",
+        "median": f"max(quantile_over_time(0.5, scrape_duration_seconds{span}))",
+        "longest": f"max(max_over_time(scrape_duration_seconds{span}))",
+        "count": f"sum(count_over_time(up{span}))",
+        "answered": f"sum(sum_over_time(up{span}))",
     }
     return {name: float(prometheus.query(query)[0]["value"][1]) for name, query in queries.items()}
 

@@ -17,7 +17,7 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, ConsumerRecord
 
 from detectors.fleet import Fleet
-from speed.workload import MORNING, Workload
+from speed.workload import HELD_MINUTES, MORNING, Copy, Workload
 from streams.address import Address
 from streams.logs import quiet_kafka
 from streams.reading import Entry
@@ -137,6 +137,8 @@ class _TimedWorker(Worker):
 
     def _take(self, record: ConsumerRecord) -> None:
         super()._take(record)
+        if record.headers:  # a reply of the regional stage
+            return
         if self.watch.done.is_set():  # a whole frame closes as its message reaches the broker
             self.delays.append(time.time() - record.timestamp / 1000)
         self.watch.note()
@@ -162,25 +164,26 @@ async def pvwatch(report: Report, job: Job) -> None:
         report({"median": median, "p99": p99})
 
 
-def memory(report: Report, path: Path, sites: int) -> None:
+def memory(report: Report, copies: list[Copy]) -> None:
     """Resident memory for each MPPT, as a worker holds it a quarter of an hour after a save."""
-    workload, engine = Workload.load(path), Engine()
-    Watch.restore(workload.plants[0], workload.checkpoint(0)).feed(workload.readings[0][0], None)
+    first, engine = copies[0], Engine()
+    Watch.restore(first.site, first.checkpoint).feed(first.readings[0], None)
+    described = msgspec.json.encode(Fleet(sites=tuple(each.site for each in copies)))
     before = _resident_bytes()
-    fleet = msgspec.json.decode(msgspec.json.encode(workload.fleet(sites)), type=Fleet)
+    fleet = msgspec.json.decode(described, type=Fleet)
     decoder = Decoder(fleet)
-    for n, site in enumerate(fleet.sites):
-        engine.add(Watch.restore(site, workload.checkpoint(n)))
-    for offset, reading in enumerate(workload.stream(sites, range(15))):
-        engine.feed(reading, Entry(offset, 0, reading.time))
+    for site, each in zip(fleet.sites, copies, strict=True):
+        engine.add(Watch.restore(site, each.checkpoint))
+    for minute in range(HELD_MINUTES):
+        for site, _, readings in copies:
+            reading = readings[minute]._replace(site=site.id)
+            engine.feed(reading, Entry(minute, 0, reading.time))
     used = _resident_bytes() - before
     del decoder
     checkpoints = [len(engine.watches[site.id].checkpoint()) for site in fleet.sites[:20]]
+    mppts = len(list(first.site.arrays()))
     report(
-        {
-            "memory": used / sites / workload.mppts,
-            "checkpoint": float(np.mean(checkpoints)) / workload.mppts,
-        }
+        {"memory": used / len(copies) / mppts, "checkpoint": float(np.mean(checkpoints)) / mppts}
     )
 
 

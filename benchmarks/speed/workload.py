@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from detectors import SiteMonitor, checkpoint
+from benchmarks.fleet import towns
+from detectors import SiteMonitor
 from detectors.fleet import Fleet, Site
 from streams.reading import Reading
 from streams.simulator import Simulation, typical_site
@@ -18,6 +20,7 @@ DAY = 86_400
 MORNING = datetime(2025, 6, 16, 8, tzinfo=UTC).timestamp()
 WARM_DAYS = 14
 PLANTS = 4  # simulated, each under its own weather; the fleet's sites are copies of these
+HELD_MINUTES = 15  # of readings, before memory is measured
 SHAPES = {"24-MPPT sites": (6, 4), "2-MPPT houses": (1, 2)}
 
 
@@ -55,10 +58,6 @@ class Workload:
     def save(self, path: Path) -> None:
         path.write_bytes(pickle.dumps(self))
 
-    @property
-    def mppts(self) -> int:
-        return len(list(self.plants[0].arrays()))
-
     def fleet(self, size: int) -> Fleet:
         """No two sites are in quite the same place, so none can borrow another's sun."""
         copies = (self.plants[n % PLANTS] for n in range(size))
@@ -70,14 +69,37 @@ class Workload:
         )
 
     def checkpoint(self, n: int) -> bytes:
-        return checkpoint.pack(
-            checkpoint.unpack(self.checkpoints[n % PLANTS]) | {"site": f"site{n}"}
-        )
+        return towns.moved(self.checkpoints[n % PLANTS], f"site{n}")
 
     def stream(self, size: int, minutes: range) -> Iterator[Reading]:
         for minute in minutes:
             for n in range(size):
                 yield self.readings[n % PLANTS][minute]._replace(site=f"site{n}")
+
+
+class Copy(NamedTuple):
+    """A site as a worker is given it, and what it sends next."""
+
+    site: Site
+    checkpoint: bytes
+    readings: list[Reading]
+
+
+def copies_of(workload: Workload, size: int) -> list[Copy]:
+    return [
+        Copy(site, workload.checkpoint(n), workload.readings[n % PLANTS][:HELD_MINUTES])
+        for n, site in enumerate(workload.fleet(size).sites)
+    ]
+
+
+def town_houses(size: int) -> list[Copy]:
+    """Houses without a sensor, each of which has learned from eight neighbours."""
+    house = typical_site("house", inverters=1, mppts=2)
+    town = towns.Town(house, MORNING - WARM_DAYS * DAY, MORNING, MORNING + 60 * HELD_MINUTES)
+    return [
+        Copy(site, towns.moved(town.checkpoints[like.id], site.id), town.readings[like.id])
+        for site, like in town.copies(size // towns.HOUSES)
+    ]
 
 
 def write_days(path: Path, site: Site, days: int) -> None:

@@ -257,6 +257,14 @@ class SiteMonitor:
             judging=self._pipeline.hourly.status(),
         )
 
+    def dismantle(self) -> None:
+        """End its life. Its devices no longer refer to each other, so dropping it frees them."""
+        view = self._pipeline.view
+        for subject in view.subjects.values():
+            subject.units = subject.parts = ()
+        for plane in view.planes:
+            plane.units, plane.sensors = [], []
+
     def checkpoint(self, position: dict[str, Any] | None = None) -> bytes:
         """All that the monitor has learned and has open, without results that wait for `drain`."""
         state: dict[str, Any] = {"site": self.site.id, "position": position or {}}

@@ -100,7 +100,9 @@ class Watch:
     def redefine(self, site: Site) -> None:
         """Go on with an edited site."""
         self.inherited += self.monitor.open_incidents()  # their units may be gone
+        former = self.monitor
         self.monitor = self.pacer.monitor = SiteMonitor.restore(site, self.checkpoint())
+        former.dismantle()
 
     def inherit(self, still_open: list[Incident]) -> None:
         """Take note of what the store has open, and of what was said of that."""

@@ -6,10 +6,12 @@ import signal
 import sys
 import weakref
 
+import pytest
 from aiokafka import AIOKafkaConsumer
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import IllegalGenerationError
 
+from detectors import SiteMonitor
 from detectors.fleet import Fleet
 from streams.address import Address
 from streams.runtime.kafka import heap
@@ -17,10 +19,11 @@ from streams.runtime.kafka.publisher import home
 from streams.runtime.kafka.topics import PARTITIONS
 from streams.runtime.kafka.worker import Worker
 from streams.service import serving
-from streams.simulator import merge, write_fleet
-from tests.runtime.rig import Outage, past_readings, past_site, replayed, wait_for_results
+from streams.simulator import Simulation, faults, merge, typical_site, write_fleet
+from tests.runtime.rig import DAY, Outage, past_readings, past_site, replayed, wait_for_results
 from tests.runtime.test_administered import working
 from tests.runtime.test_embedded import until
+from tests.runtime.towns import MAY
 from tests.servers import wait_for
 
 EAGER = """
@@ -156,7 +159,7 @@ async def test_a_commit_that_is_refused_late_leaves_no_traceback(
     assert "never retrieved" not in caplog.text
 
 
-def test_what_is_long_lived_is_freed_only_by_a_sweep():
+async def test_what_is_long_lived_is_collected_only_among_few_sites():
     class Device:
         pass
 
@@ -166,6 +169,22 @@ def test_what_is_long_lived_is_freed_only_by_a_sweep():
     alive = weakref.ref(device)
     del device
     gc.collect()
+    await heap.free([SiteMonitor(past_site("roof"))], staying=20_000)
     assert alive()
-    heap.sweep()
+    await heap.free([SiteMonitor(past_site("roof"))], staying=20)
     assert not alive()
+
+
+async def test_a_dropped_monitor_is_freed_without_a_collection():
+    """Among thousands of sites, one would take so long that the group gives the worker up."""
+    site = typical_site(interval=900)
+    monitor, trip = SiteMonitor(site), faults.Trip("inv1", MAY + 1.5 * DAY)
+    monitor.meet({"another": 1.0})
+    for _, time, values in Simulation(site, MAY, MAY + 1.6 * DAY, [trip], sky="clear"):
+        monitor.feed(time, values)
+    assert monitor.open_incidents()
+    with heap.long_lived():
+        gc.collect()
+        dropped = [SiteMonitor.restore(site, monitor.checkpoint())]
+        await heap.free(dropped, staying=20_000)
+        assert gc.collect() < 50, "of well over a thousand objects"

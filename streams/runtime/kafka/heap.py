@@ -9,12 +9,16 @@ import gc
 from collections.abc import Iterator
 from typing import Final
 
+from detectors import SiteMonitor
+from streams.turns import in_turns
+
+_FEW_SITES: Final = 2000  # A collection over so many takes about a second.
 _YOUNG_OBJECTS: Final = 20_000  # more than a checkpoint makes, and frees again by itself
 
 
 @contextlib.contextmanager
 def long_lived() -> Iterator[None]:
-    """No collection looks at what is made in this block, until `sweep`."""
+    """No collection looks at what is made in this block, but for the one in `free`."""
     gc.disable()
     try:
         yield
@@ -24,8 +28,13 @@ def long_lived() -> Iterator[None]:
         gc.enable()
 
 
-def sweep() -> None:
-    """Free the monitors that have been dropped: their devices refer to each other."""
-    gc.unfreeze()
-    gc.collect()
-    gc.freeze()
+async def free(dropped: list[SiteMonitor], staying: int) -> None:
+    """Empty a list of monitors. If few stay, free whatever else was taken for long-lived too."""
+    if not dropped:
+        return
+    async for _ in in_turns(range(len(dropped))):
+        dropped.pop().dismantle()
+    if staying <= _FEW_SITES:
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()

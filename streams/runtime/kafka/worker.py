@@ -15,6 +15,7 @@ from typing import Final
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
+from detectors import SiteMonitor
 from detectors.base.durations import moment
 from detectors.fleet import Fleet, Site
 from detectors.results import Day, Incident
@@ -76,7 +77,7 @@ class Worker(Runner):
             cluster, self._partitions, self._judge, self._hand_over, self._keep_only
         )
         self._reassigned = asyncio.Event()
-        self._unswept = False  # monitors have been dropped
+        self._dropped: list[SiteMonitor] = []  # and not freed yet
         self._misplaced = Misplaced()
         self._outbox: list[Outgoing] = []  # to be sent before the offsets that caused it
 
@@ -202,8 +203,8 @@ class Worker(Runner):
             self._partitions.pop(number, None)
             self._listening.end(number)
         sites = {site for site, watch in self.engine.watches.items() if watch.log in numbers}
+        self._dropped += [self.engine.monitors[site] for site in sites]
         self._drop(sites)
-        self._unswept |= bool(sites)
 
     @property
     def _recovered(self) -> bool:
@@ -231,9 +232,7 @@ class Worker(Runner):
 
     async def _recover(self) -> None:
         """Take up the new partitions one by one, while those that are recovered are judged."""
-        if self._unswept:
-            self._unswept = False
-            heap.sweep()
+        await heap.free(self._dropped, staying=len(self.engine.watches))
         assigned = self._group.assigned
         if not (numbers := sorted((assigned or set()) - self._partitions.keys())):
             return

@@ -86,13 +86,15 @@ class Metrics:
         """At the detail `fleet`, sites that take long to read are read beside the scrapes."""
         age = time.monotonic() - self._latest.began
         may_be_kept = not self._level and age < CURRENT_S
-        if may_be_kept and self._latest.seconds > PATIENCE_S and age < RESTS_S:
+        is_slow = may_be_kept and self._latest.seconds > PATIENCE_S
+        if is_slow and age < RESTS_S:
             return
         if self._rendering is None or self._rendering.done():
             self._rendering = asyncio.create_task(self._render())
-        with suppress(TimeoutError):
-            patience = PATIENCE_S if may_be_kept else None
-            await asyncio.wait_for(asyncio.shield(self._rendering), patience)
+        if not is_slow:
+            with suppress(TimeoutError):
+                patience = PATIENCE_S if may_be_kept else None
+                await asyncio.wait_for(asyncio.shield(self._rendering), patience)
 
     async def _render(self) -> None:
         began = time.monotonic()

@@ -46,9 +46,10 @@ def _rounds(table: sa.Table, rows: list[Row]) -> list[list[Row]]:
 def _from_json(table: sa.Table) -> str:
     rows = sa.text(f"json_populate_recordset(NULL::{table.name}, CAST(%s AS json))")
     names = table.c.keys()
-    given = sa.select(*map(sa.column, names)).select_from(rows)
-    statement = _on_conflict(postgresql.insert(table).from_select(names, given), table)
-    return str(statement.compile(dialect=postgresql.dialect(paramstyle="named")))
+    given: Any = sa.select(*map(sa.column, names)).select_from(rows)
+    module: Any = postgresql
+    statement = _on_conflict(module.insert(table).from_select(names, given), table)
+    return str(statement.compile(dialect=module.dialect(paramstyle="named")))
 
 
 @cache

@@ -6,7 +6,6 @@ import signal
 import sys
 import weakref
 
-import pytest
 from aiokafka import AIOKafkaConsumer
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import IllegalGenerationError

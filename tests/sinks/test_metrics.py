@@ -209,10 +209,15 @@ async def test_a_fleet_that_is_slow_to_read_holds_up_no_scrape(monitors, monkeyp
     goes_on.set()
     assert await power(33, 2) == [2]
     assert await power(60, 3) == [2], "that took 3 s, so the worker rests"
-    assert await power(90, 4) == [4]
+    assert await power(90, 4) == [2]
+    await asyncio.sleep(0)
+    goes_on.clear()
+    assert await power(120, 5) == [4]
+    goes_on.set()
+    await asyncio.sleep(0)
     goes_on.clear()
     asyncio.get_running_loop().call_later(0.3, goes_on.set)
-    assert await power(900, 5) == [5], "what is too old is never given"
+    assert await power(900, 6) == [6], "what is too old is never given"
 
 
 async def test_stale_values_are_withheld(monitors):

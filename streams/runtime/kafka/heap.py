@@ -18,7 +18,7 @@ _YOUNG_OBJECTS: Final = 20_000  # more than a checkpoint makes, and frees again 
 
 @contextlib.contextmanager
 def long_lived() -> Iterator[None]:
-    """No collection looks at what is made in this block, but for the one in `free`."""
+    """No collection looks at what is made in this block, until `sweep`."""
     gc.disable()
     try:
         yield
@@ -35,6 +35,11 @@ async def free(dropped: list[SiteMonitor], staying: int) -> None:
     async for _ in in_turns(range(len(dropped))):
         dropped.pop().dismantle()
     if staying <= _FEW_SITES:
-        gc.unfreeze()
-        gc.collect()
-        gc.freeze()
+        sweep()
+
+
+def sweep() -> None:
+    """Collect among all objects, the long-lived too."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()

@@ -95,18 +95,6 @@ def test_replay_gives_the_same_compiled_and_not(from_wheel, from_git, tmp_path):
     assert [(i["unit"], i["kind"]) for i in announced] == [("inv1", "zero_efficiency")]
 
 
-def test_every_released_checkpoint_opens_whole_when_compiled(from_wheel, source, tmp_path):
-    """Compiled code refuses a value of the wrong type, which the source takes."""
-    script = f"""
-import sys
-sys.path += {[str(source), *sys.path[1:]]}
-from detectors import pipeline
-from tests.detectors.migrations.test_chain import FROZEN, lost
-print(pipeline.__file__.endswith(".so"), bool(FROZEN), [lost(f) for f in FROZEN if lost(f)])
-"""
-    assert run(from_wheel / "bin/python", "-c", script, cwd=tmp_path) == "True True []\n"
-
-
 def test_the_wheel_holds_every_file_of_the_packages_and_no_other_package(source, wheel):
     packed = set(zipfile.ZipFile(wheel).namelist())
     assert set(run("git", "ls-files", "detectors", "streams", cwd=source).splitlines()) <= packed

@@ -57,6 +57,7 @@ def test_a_migration_imports_only_other_migrations_and_the_standard_library():
     assert [name for name in own if "renames" in name] == []
 
 
+@pytest.mark.slow  # So it runs on the wheel, which refuses a value of the wrong type.
 @pytest.mark.parametrize("path", FROZEN, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_all_that_a_release_has_saved_is_taken_up(path):
     paths = lost(path)

@@ -99,8 +99,9 @@ class SiteMonitor:
         """Whether a reading is news from the site: no reply, revision or mere estimate."""
         if is_reply(values) or WAS in values:
             return False
-        estimated, own_name = self._pipeline.hourly.estimates.channels, self._other_names.channel
-        return not (estimated and values and all(own_name(name) in estimated for name in values))
+        if not (values and (estimated := self._pipeline.hourly.estimates.channels)):
+            return True
+        return not estimated.keys() >= set(map(self._other_names.channel, values))
 
     def has_heard(self, values: dict[str, Any]) -> bool:
         """Whether any of a reading's channels has had a value before."""
@@ -158,8 +159,9 @@ class SiteMonitor:
         """Let the gate heed what an operator has said of one of the site's incidents."""
         pipeline = self._pipeline
         if action.undoes is not None:
-            for answers in [pipeline.answers, *[desk.answers for desk in pipeline.hourly.desks]]:
-                answers.withdraw(action.undoes)
+            pipeline.answers.withdraw(action.undoes)
+            for desk in pipeline.hourly.desks:
+                desk.withdraw(action.undoes)
         elif action.action in CLOSING:
             pipeline.answers.add(incident, action, pipeline.casebook.cases, pipeline.view.now)
             for desk in pipeline.hourly.desks:

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, ClassVar, Final, Generic, TypeVar
 
 from detectors import fleet
@@ -233,6 +234,11 @@ class View(Stateful):
             subject.load(saved["devices"].get(key, {}))
 
 
+@cache
+def _nothing(count: int) -> list[Any]:
+    return [None] * count
+
+
 class Each(Stateful, Generic[T]):
     """What a stage remembers of each of the site's units, inverters, sensors or gauges.
 
@@ -243,12 +249,15 @@ class Each(Stateful, Generic[T]):
     def __init__(self, subjects: Sequence[Subject], make: Callable[[], T]) -> None:
         self.subjects = subjects
         self.make = make
-        self.made: list[T | None] = [None] * len(subjects)
+        self.made: list[T | None] = _nothing(len(subjects))
+        self.is_blank = True  # So `made` is still the list that all share.
 
     def of(self, subject: Subject) -> T:
         """What is remembered of this one."""
         memory = self.made[subject.index]
         if memory is None:
+            if self.is_blank:
+                self.made, self.is_blank = self.made.copy(), False
             memory = self.made[subject.index] = self.make()
         return memory
 

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar, Final
 
+import msgspec
+
 from detectors.base.numbers import NAN, known, ratio
 from detectors.base.state import Stateful
 from detectors.incidents.episode import Episode
@@ -35,6 +37,7 @@ class Hour(Stateful):
         "end", "closed_at", "day", "east", "north", "up", "noon", "is_telling", "is_last", "clear",
         "clear_ghi", "made", "power", "usual", "capacity", "ceiling", "sensed", "ran", "dark",
         "held", "stopped", "covered", "asks", "lights", "cold", "snow_depth", "sky", "snowfall",
+        "stowed",
     )  # fmt: skip
 
     def __init__(self, end: int = 0) -> None:
@@ -63,6 +66,7 @@ class Hour(Stateful):
 
         self.asks = False  # The neighbours have been asked about it.
         self.lights: dict[str, list[float]] = {}  # by source: its value and its clearness
+        self.stowed = b""  # the same, packed, from `stow` until `unstow`
         self.cold: bool | None = None  # whether the air has lately allowed snow, if that is known
         self.snow_depth = NAN  # cm, by the weather service
         self.sky = 0.0  # the clearness that the neighbours or the weather show
@@ -77,6 +81,15 @@ class Hour(Stateful):
     def is_free(self) -> bool:
         """Whether nothing but the light, snow and unknown faults decided the output."""
         return known(self.power) and not (self.held or self.stopped)
+
+    def stow(self) -> None:
+        """Pack the lights into a fifth of their memory, while the hour waits for its day's end."""
+        self.stowed, self.lights = msgspec.msgpack.encode(self.lights), {}
+
+    def unstow(self) -> None:
+        """Bring them back."""
+        if self.stowed:
+            self.stowed, self.lights = b"", msgspec.msgpack.decode(self.stowed)
 
     def guess(
         self, episode: Episode, booked_as: str, energy: float, share: float, own: bool = False

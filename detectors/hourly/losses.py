@@ -66,7 +66,7 @@ class Losses(Stateful):
         """Weigh a day's telling hours, and the Wh of all. Gives what is newly known to be lost."""
         self.desk.begin(hours[-1])
         usable = [hour for hour in hours if hour.is_free and hour.power > 0]
-        daily = self.desk.view.spec.daily_totals
+        daily = self.desk.site.spec.daily_totals
         comparisons = self.sources.compare(usable, self.level.steady.mean, daily)
         day = combine([Witness(each.level, each.error) for each in comparisons])
         usual = sum([hour.usual for hour in usable], 0.0)
@@ -183,7 +183,7 @@ class Losses(Stateful):
         return lost + self._price(made * math.exp(-further), today, self.floor, False, reference)
 
     def _day_of(self, time: int) -> int:
-        return datetime.fromtimestamp(time, ZoneInfo(self.desk.view.spec.timezone)).toordinal()
+        return datetime.fromtimestamp(time, ZoneInfo(self.desk.site.spec.timezone)).toordinal()
 
     def _price(
         self, made: float, first: int, level: float, second: bool, reference: str

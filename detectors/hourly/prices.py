@@ -6,6 +6,7 @@ from typing import ClassVar, Final
 from detectors.base.numbers import NAN, known, otherwise, ratio, rounded
 from detectors.base.state import Stateful
 from detectors.base.view import View
+from detectors.hourly.desk import Desk
 from detectors.hourly.hour import CLEAR_SKY, Guess, Hour
 from detectors.hourly.losses import Charge, Losses
 from detectors.hourly.stops import GUESSED
@@ -35,10 +36,11 @@ class Prices(Stateful):
         "until",
     )
 
-    def __init__(self, view: View, ledger: Ledger, frames: Lane, hours: Lane) -> None:
+    def __init__(self, view: View, ledger: Ledger, frames: Lane, stops: Desk) -> None:
         self.view = view
         self.ledger = ledger
-        self.lanes = frames, hours
+        self.frames = frames
+        self.stops = stops
         # The model predicts the typical hour, and the mean is a little off that. These sums of
         # ordinary hours say by how much.
         self.made = 0.0
@@ -83,8 +85,14 @@ class Prices(Stateful):
             self.ledger.appraisals.compare(hour.day, hour.made, expected)
             if known(expected):
                 self.ledger.add_hour(self._result(hour, expected, error, lost, losses))
-        for _, casebook in self.lanes:
-            casebook.priced(hour.closed_at)
+        self.frames[1].priced(hour.closed_at)
+        self.stops.priced(hour.closed_at)
+
+    def _lane(self, guess: Guess) -> Lane:
+        if not guess.own:
+            return self.frames
+        office = self.stops.open()
+        return office.arbiter, office.casebook
 
     def _expect(self, hour: Hour, losses: Losses) -> tuple[float, float]:
         """A healthy site's mean power, and the share by which that may be off."""
@@ -118,7 +126,7 @@ class Prices(Stateful):
             elif overruled and not guess.own:
                 energy = margin = 0.0
             more, wider = energy - guess.energy, margin - GUESSED * guess.energy
-            arbiter, casebook = self.lanes[guess.own]
+            arbiter, casebook = self._lane(guess)
             for episode in arbiter.episodes:
                 if episode.label == guess.episode and not episode.finding.ended:
                     episode.cost.revision.add(more, wider, reference)

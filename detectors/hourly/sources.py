@@ -10,6 +10,7 @@ is a good source, and under broken cloud only a close neighbour is.
 """
 
 import math
+import sys
 from typing import Any, ClassVar, Final
 
 from librt.vecs import vec
@@ -34,9 +35,12 @@ _LEAST_ERROR: Final = (
 )
 _STEADY: Final = 0.04  # A day with no larger an error than this teaches with its whole weight,
 _LEAST_WEIGHT: Final = 0.02  # and a dull day still teaches this much about dull days.
+_BAND_FADING: Final = 0.1  # A day counts for this share of a source's band,
+_STRAY_FADING: Final = 0.08  # and for this share of its stray.
 _BANDS: Final = (0.4, 20.0)  # the least and the most by which a source's error may be scaled
 _CLEAR_DAY: Final = 0.15  # With a smaller error than this, the clear sky is a witness of its own.
 _CLEAR_BAND: Final = 1.5  # the least for the clear sky, which knows nothing of haze and heat
+_UNTAUGHT: Final = FadingRegression(_FEATURES, _RIDGE).dump()
 
 
 def _features(hour: Hour, clearness: float) -> list[float]:
@@ -50,22 +54,17 @@ def _features(hour: Hour, clearness: float) -> list[float]:
 class Source(Stateful):
     """What a site has learned of one source."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("offset", "days")
+    KEPT: ClassVar[tuple[str, ...]] = ("regression", "offset", "days", "band", "stray")
 
     def __init__(self, name: str, km: float) -> None:
         self.name = name
-        self.regression = FadingRegression(_FEATURES, _RIDGE)
-        self.coefficients = vec[float](self.regression.coefficients())
+        self.regression = _UNTAUGHT  # as its dump
+        self.coefficients = vec[float]()  # of that, once they are asked for
         self.offset = NAN  # It takes up what changes at once, such as the source's own faults.
         self.days = 0  # that it has taught
         band = 2.0 if name == CLEAR_SKY else 1 + 0.3 * math.log1p(km / 10)
-        self._believe(math.log(band), band / 10)
-
-    def _believe(self, band: float, stray: float) -> None:
-        self.band = stats.EWMean(0.1)  # the logarithm of its real daily error over the apparent one
-        self.stray = stats.EWMean(0.08)  # its mean error for a single hour
-        self.band.update(band)
-        self.stray.update(stray)
+        self.band = math.log(band)  # the logarithm of its real daily error over the apparent one
+        self.stray = band / 10  # its mean error for a single hour
 
     def shows(self, hour: Hour) -> bool:
         """Whether it had light in this hour."""
@@ -74,6 +73,8 @@ class Source(Stateful):
 
     def shape(self, features: list[float]) -> float:
         """The regression's prediction. This is River's `predict_one`, at a tenth of its cost."""
+        if not self.coefficients:
+            self.coefficients = vec[float](self._model().coefficients())
         total = 0.0
         for at, feature in enumerate(features):
             total += self.coefficients[at] * feature
@@ -83,25 +84,19 @@ class Source(Stateful):
         self, rows: list[list[float]], targets: list[float], weights: list[float], fading: float
     ) -> None:
         """Learn a day's hours."""
-        self.regression.learn_day(rows, targets, weights, fading)
-        self.coefficients = vec[float](self.regression.coefficients())
+        model = self._model()
+        model.learn_day(rows, targets, weights, fading)
+        self.regression, self.coefficients = model.dump(), vec[float](model.coefficients())
         self.days += 1
+
+    def _model(self) -> FadingRegression:
+        return FadingRegression(_FEATURES, _RIDGE, self.regression)
 
     def witness(self, hour: Hour) -> Witness:
         """The logarithm of the healthy site's power in an hour, by this source alone."""
         value, clearness = hour.lights[self.name]
         shape = self.shape(_features(hour, clearness))
-        return Witness(math.log(value) + shape + self.offset, self.stray.get() * (1.5 - clearness))
-
-    def dump(self) -> dict[str, Any]:
-        learned = {"band": self.band.get(), "stray": self.stray.get()}
-        return super().dump() | learned | {"regression": self.regression.dump()}
-
-    def load(self, saved: dict[str, Any]) -> None:
-        super().load(saved)
-        self._believe(saved["band"], saved["stray"])
-        self.regression.load(saved["regression"])
-        self.coefficients = vec[float](self.regression.coefficients())
+        return Witness(math.log(value) + shape + self.offset, self.stray * (1.5 - clearness))
 
 
 class Comparison:
@@ -111,18 +106,15 @@ class Comparison:
         self.source = source
         self.features = [_features(hour, hour.lights[source.name][1]) for hour in hours]
         self.ratios = [math.log(hour.power / hour.lights[source.name][0]) for hour in hours]
-        self.errors = [
-            ratio - source.shape(features)
-            for ratio, features in zip(self.ratios, self.features, strict=True)
-        ]
+        self.errors = [self.ratios[at] - source.shape(row) for at, row in enumerate(self.features)]
         self.heights = [hour.up for hour in hours]
         middle = weighted_median(self.errors, self.heights)
         scatter = _mean([abs(error - middle) for error in self.errors], self.heights)
         if daily:
             scatter = whole_days.scatter(hours[0].lights[source.name][1])
         self.weights = [
-            height / max(abs(error - middle) / max(scatter, _LEAST_ERROR), 1.0)
-            for error, height in zip(self.errors, self.heights, strict=True)
+            self.heights[at] / max(abs(error - middle) / max(scatter, _LEAST_ERROR), 1.0)
+            for at, error in enumerate(self.errors)
         ]
         self.mean = _mean(self.errors, self.weights)
         source.offset = otherwise(source.offset, self.mean - depth)
@@ -130,7 +122,7 @@ class Comparison:
         self.apparent = math.hypot(_LEAST_ERROR, 0.03 * math.pow(scatter / 0.05, 1.3))
         self.apparent *= math.sqrt(max(_FULL_DAY / len(hours), 1.0))
         youth = math.sqrt(1 + 10 / (source.days + 0.1))
-        self.error = self.apparent * math.exp(source.band.get()) * youth
+        self.error = self.apparent * math.exp(source.band) * youth
 
     @property
     def level(self) -> float:
@@ -141,12 +133,14 @@ class Comparison:
         """Revise the trust in the source, by how far it was from the level that is believed."""
         source = self.source
         surprise = math.log(abs(self.level - believed) / (0.6 * self.apparent) + 1e-9)
-        band = source.band.get()
+        band = source.band
         least = _CLEAR_BAND if source.name == CLEAR_SKY else _BANDS[0]
         surprise = clamp(surprise, band - 1, band + 1.5)
-        source.band.update(clamp(surprise, math.log(least), math.log(_BANDS[1])))
+        surprise = clamp(surprise, math.log(least), math.log(_BANDS[1]))
+        source.band = _faded(band, surprise, _BAND_FADING)
         strays = [min(abs(error - source.offset - believed), 1.0) for error in self.errors]
-        source.stray.update(max(_mean(strays, self.heights), _LEAST_ERROR))
+        stray = max(_mean(strays, self.heights), _LEAST_ERROR)
+        source.stray = _faded(source.stray, stray, _STRAY_FADING)
         sureness = min((_STEADY / math.hypot(self.apparent, day.error)) ** 2, 1.0)
         apart = clamp(self.level - day.value, -_MOST_ALIGNED, _MOST_ALIGNED)
         source.offset += _ALIGNING * sureness * apart
@@ -214,15 +208,16 @@ class Sources(Stateful):
     def best(self) -> list[Source]:
         """The neighbours and the weather, those that the site follows most closely first."""
         proven = [s for s in self.by_name.values() if s.name != CLEAR_SKY and known(s.offset)]
-        return sorted(proven, key=lambda source: source.stray.get())
+        return sorted(proven, key=lambda source: source.stray)
 
     def dump(self) -> dict[str, Any]:
         return {name: source.dump() for name, source in self.by_name.items()}
 
     def load(self, saved: dict[str, Any]) -> None:
         for name, state in saved.items():
-            self.by_name[name] = Source(name, 0.0)
-            self.by_name[name].load(state)
+            source = Source(sys.intern(name), 0.0)
+            source.load(state)
+            self.by_name[source.name] = source
 
 
 def is_seconded(comparisons: list[Comparison]) -> bool:
@@ -233,5 +228,17 @@ def is_seconded(comparisons: list[Comparison]) -> bool:
     return len(names) > 1 or WEATHER in names
 
 
+def _faded(mean: float, value: float, fading: float) -> float:
+    """One step of River's exponential mean, of which a source keeps only the number."""
+    running = stats.EWMean(fading)
+    running.update(mean)
+    running.update(value)
+    return running.get()
+
+
 def _mean(values: list[float], weights: list[float]) -> float:
-    return sum([v * w for v, w in zip(values, weights, strict=True)], 0.0) / sum(weights, 0.0)
+    total = weight = 0.0
+    for at, value in enumerate(values):
+        total += value * weights[at]
+        weight += weights[at]
+    return total / weight

@@ -6,6 +6,7 @@ the per-frame stages have found, so a site's results do not depend on when the l
 """
 
 import math
+import sys
 from typing import Any, ClassVar, Final
 
 from detectors.base.durations import DAY, HOUR, moment
@@ -13,7 +14,7 @@ from detectors.base.numbers import NAN, known, otherwise, rounded
 from detectors.base.state import Stateful
 from detectors.base.view import View
 from detectors.fleet import Site
-from detectors.hourly import whole_days
+from detectors.hourly import replies, whole_days
 from detectors.hourly.desk import Desk
 from detectors.hourly.estimates import Estimates
 from detectors.hourly.gathering import Gathering
@@ -47,7 +48,7 @@ class Hourly(Stateful):
         self.stops = Stops(Desk(view, ledger.journal.filings))
         self.losses = Losses(Desk(view, ledger.journal.filings))
         self.desks = [self.stops.desk, self.losses.desk]
-        self.prices = Prices(view, ledger, frames, (self.desks[0].arbiter, self.desks[0].casebook))
+        self.prices = Prices(view, ledger, frames, self.stops.desk)
         self.waiting: list[Hour] = []  # to be priced, oldest first
         self.weighed = 0  # So many of them have been looked at for a stop.
         self.today: list[Hour] = []  # priced, and to be weighed as a day
@@ -125,13 +126,13 @@ class Hourly(Stateful):
         town, end = self.view.town, stamp + HOUR
         if messages.STOPPED in values:
             if stamp == town.halted_at:
-                town.stopped_with, town.speaks = messages.read_blackout(values)
+                town.stopped_with, town.speaks = replies.read_blackout(values)
                 self.judge()
         elif self.answered_until < end:
             for hour in self.waiting[self.weighed :]:
                 if hour.end == end:
                     self.answered_until = end
-                    hour.lights = messages.read_light(values, self.neighbours)
+                    hour.lights = replies.read_light(values, self.neighbours)
                     self.judge()
 
     def judge(self) -> None:
@@ -202,6 +203,7 @@ class Hourly(Stateful):
         self.prices.price(hour, self.losses)
         self.made += hour.made if hour.is_free else 0.0
         if hour.is_telling:
+            hour.stow()
             self.today.append(hour)
         if self.today and hour.is_last:
             self._end_day()
@@ -209,6 +211,8 @@ class Hourly(Stateful):
     def _end_day(self) -> None:
         hours, made, self.today, self.made = self.today, self.made, [], 0.0
         losses = self.losses
+        for hour in hours:
+            hour.unstow()
         if any(hour.sensed for hour in hours):  # The per-frame stages have judged this day.
             losses.rest(hours[-1])
         else:
@@ -217,7 +221,7 @@ class Hourly(Stateful):
 
     def has_news(self) -> bool:
         """Whether an incident of its own has changed its state."""
-        return bool(self.stops.desk.casebook.incidents or self.losses.desk.casebook.incidents)
+        return self.stops.desk.has_news() or self.losses.desk.has_news()
 
     def status(self) -> Judging | None:
         """How far the judging has come, and what it shows."""
@@ -243,6 +247,7 @@ class Hourly(Stateful):
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
+        self.neighbours = {sys.intern(name): km for name, km in self.neighbours.items()}
         self.view.town.watched = bool(self.neighbours or self.estimates.channels)
         self.waiting = load_all(saved.get("waiting", []))
         self.today = load_all(saved.get("today", []))

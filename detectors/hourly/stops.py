@@ -48,7 +48,7 @@ class Stops(Stateful):
         self.desk.begin(hour)
         if hour.made > BRIGHT_OUTPUT * hour.capacity:
             self.dead = [name for name, (_, clearness) in hour.lights.items() if clearness < DARK]
-        sky = Sky(hour, neighbours, self.dead, self.desk.view.spec.latitude)
+        sky = Sky(hour, neighbours, self.dead, self.desk.site.spec.latitude)
         self._follow_snow(hour, sky)
         if hour.ran or hour.stopped:
             self.ran_on = hour.day

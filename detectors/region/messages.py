@@ -4,7 +4,7 @@ A reply is an ordinary reading whose channels begin with a dot, which no id can 
 through the site's log like any other, so a site's results follow from its own log alone.
 """
 
-from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, Final, NamedTuple
 
 from msgspec import Struct
@@ -51,9 +51,9 @@ class Reply(NamedTuple):
 def light(site: str, end: int, shown: dict[str, tuple[float, float]]) -> Reply:
     """The reply to a `Share`. It is stamped at the start of the hour, which is never in future."""
     values: dict[str, Any] = {LIGHT: float(len(shown))}
-    for neighbour, (power, clearness) in shown.items():
-        values[MARK + neighbour + POWER] = power
-        values[MARK + neighbour + CLEARNESS] = clearness
+    for neighbour, figures in shown.items():
+        power, clearness = channels_of(neighbour)
+        values[power], values[clearness] = figures
     return Reply(site, end - HOUR, values)
 
 
@@ -72,22 +72,7 @@ def without_reply(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if not name.startswith(MARK)}
 
 
-def read_light(values: dict[str, Any], neighbours: Iterable[str]) -> dict[str, list[float]]:
-    """The power and the clearness of each of these neighbours that a reply shows."""
-    shown = {}
-    for name in neighbours:
-        power = _number(values, MARK + name + POWER)
-        clearness = _number(values, MARK + name + CLEARNESS)
-        if power >= 0 and 0 <= clearness <= 1:
-            shown[name] = [power, clearness]
-    return shown
-
-
-def read_blackout(values: dict[str, Any]) -> tuple[int, bool]:
-    """How many neighbours have stopped too, and whether this site speaks for them."""
-    return max(int(_number(values, STOPPED)), 0), _number(values, SPEAKS) > 0
-
-
-def _number(values: dict[str, Any], name: str) -> float:
-    value = values.get(name)
-    return float(value) if isinstance(value, (float, int)) and 0 <= value < 1e12 else -1.0
+@lru_cache(maxsize=1024)
+def channels_of(neighbour: str) -> tuple[str, str]:
+    """The names of its power and its clearness in a reply."""
+    return MARK + neighbour + POWER, MARK + neighbour + CLEARNESS

@@ -81,6 +81,7 @@ class Panel(Stateful):
             classes = [make for make in classes if make in FOR_DAILY_TOTALS]
         self.detectors = [tuned(make(view)) for make in classes]
         self.findings = [Findings(make.__name__, view, new) for make in classes]
+        self.by_night = tuple([at for at, make in enumerate(classes) if make.BY_NIGHT])
 
     @property
     def seats(self) -> list[tuple[Detector, Findings]]:
@@ -89,10 +90,12 @@ class Panel(Stateful):
 
     def observe(self, view: View) -> None:
         """Show each the frame."""
-        daylight = view.sun.daylight
-        for at, detector in enumerate(self.detectors):
-            if daylight or detector.BY_NIGHT:
+        if view.sun.daylight:
+            for at, detector in enumerate(self.detectors):
                 detector.observe(view, self.findings[at])
+        else:
+            for at in self.by_night:
+                self.detectors[at].observe(view, self.findings[at])
 
     def retract_unfounded(self, view: View) -> None:
         """Take back the losses that rest on readings which have just proved wrong."""

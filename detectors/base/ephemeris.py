@@ -81,7 +81,7 @@ def _over_origin(day: int) -> vec[float]:
     """The sun's direction from 0° N, 0° E without air: east, north and up at each step."""
     times = pd.to_datetime(day * DAY + np.arange(0, DAY + 1, STEP), unit="s", utc=True)
     position = pvlib.solarposition.ephemeris(times, 0, 0)
-    height, bearing = np.radians(position[["elevation", "azimuth"]].to_numpy().T)
+    height, bearing = np.radians([position[name].to_numpy() for name in ("elevation", "azimuth")])
     rows = np.cos(height) * np.sin(bearing), np.cos(height) * np.cos(bearing), np.sin(height)
     return vec[float](np.column_stack(rows).ravel().tolist())
 

@@ -18,13 +18,21 @@ _STATED_WITHIN: Final = 3.0  # degrees
 
 
 def exposure(tilt: Any, facing: Any, zenith: Any, azimuth: Any) -> tuple[Any, Any, Any]:
-    """The shares of beam light that arrive and that pass the glass, and the share of diffuse."""
+    """The shares of beam light that arrive and that pass the glass, and the share of diffuse.
+
+    The last depends on the tilt alone, and has its shape.
+    """
     direct = np.maximum(pvlib.irradiance.aoi_projection(tilt, facing, zenith, azimuth), 0)
     absorbed = np.maximum(direct - _ASHRAE * (1 - direct), 0)  # `iam.ashrae`, without the angle
     ground = pvlib.irradiance.get_ground_diffuse(tilt, 1.0, _ALBEDO)
     reflected = ground * np.maximum(np.cos(np.radians(zenith)), 0)
-    diffuse = pvlib.irradiance.isotropic(tilt, 1.0) + ground + 0 * direct
+    diffuse = pvlib.irradiance.isotropic(tilt, 1.0) + ground
     return direct + reflected, absorbed + reflected, diffuse
+
+
+def _rows(shares: tuple[Any, Any, Any]) -> Any:
+    arriving, absorbed, diffuse = shares
+    return np.array([arriving, absorbed, diffuse + 0 * arriving])
 
 
 @lru_cache(maxsize=2**12)
@@ -97,9 +105,9 @@ class Face:
             )
             tilt = np.nan_to_num(turned["surface_tilt"])
             facing = np.nan_to_num(turned["surface_azimuth"])
-        shares = np.array(exposure(tilt, facing, zenith, azimuth))
+        shares = _rows(exposure(tilt, facing, zenith, azimuth))
         if self.bifacial:
-            shares += _BIFACIALITY * np.array(exposure(180 - tilt, facing + 180, zenith, azimuth))
+            shares += _BIFACIALITY * _rows(exposure(180 - tilt, facing + 180, zenith, azimuth))
         return shares
 
 

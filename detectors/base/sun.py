@@ -45,15 +45,16 @@ class Sun:
         self.ghi = 0.0
         self.highest = 1.0  # `up` at noon
         self.day_length = 0  # seconds for which it is above the horizon
+        self.noon_step = 0
 
     def move(self, time: int) -> None:
         """Go to this POSIX time."""
         if time // DAY != self.day:
             self._begin(time // DAY)
         if (index := time % DAY // STEP) != self.index:
-            self.index = index
-            self.before = self.place.at(self.day, index)
-            self.after = self.place.at(self.day, index + 1)
+            follows = 0 < index == self.index + 1
+            self.before = self.after if follows else self.place.at(self.day, index)
+            self.index, self.after = index, self.place.at(self.day, index + 1)
         before, after = self.before, self.after
         self.fraction = time % STEP / STEP
         self.east = self._between(before.east, after.east)
@@ -98,7 +99,7 @@ class Sun:
 
     def noon(self) -> int:
         """The second of the UTC day at which the sun is highest, to a quarter of an hour."""
-        return int(np.argmax([point.up for point in self.place.path(self.day)])) * STEP
+        return self.noon_step * STEP
 
     def _between(self, before: float, after: float) -> float:
         return before + self.fraction * (after - before)
@@ -107,4 +108,5 @@ class Sun:
         heights = [point.up for point in self.place.path(day)]
         self.day, self.index = day, -1
         self.highest = max(heights)
+        self.noon_step = heights.index(self.highest)
         self.day_length = sum([STEP for up in heights[1:] if up > 0])

@@ -1,7 +1,8 @@
 """A unit's loss in direct sun, by the sun's position."""
 
 from array import array
-from typing import ClassVar, Final
+from bisect import bisect_left
+from typing import Any, ClassVar, Final
 
 from mypy_extensions import mypyc_attr
 
@@ -35,6 +36,8 @@ class SunPath(Stateful):
     def __init__(self) -> None:
         self.cells = array("H")
         self.slot = -1  # The slot of the sun's cell, or -1 at night.
+        self.ordered = array("H")  # The cells in ascending order, so that one is quick to find,
+        self.slots = array("H")  # and the slot of each.
 
     def follow(self, sun: Sun) -> None:
         """Catch up with the sun."""
@@ -44,25 +47,38 @@ class SunPath(Stateful):
         row = int(sun.elevation / STEP)
         cell = row * _COLUMNS + int(sun.azimuth / STEP) % _COLUMNS
         if self.slot < 0 or cell != self.cells[self.slot]:
-            if cell not in self.cells:
+            self.slot = self._slot_of(cell)
+            if self.slot < 0:
+                self.slot = len(self.cells)
                 self.cells.append(cell)
-            self.slot = self.cells.index(cell)
+                self._order()
+
+    def _slot_of(self, cell: int) -> int:
+        at: int = bisect_left(self.ordered, cell)
+        return self.slots[at] if at < len(self.ordered) and self.ordered[at] == cell else -1
+
+    def _order(self) -> None:
+        self.ordered = array("H", sorted(self.cells))
+        self.slots = array("H", sorted(range(len(self.cells)), key=self.cells.__getitem__))
 
     def around(self, slot: int) -> list[int]:
         """A slot, and those of the cells beside, above and below it."""
         cell = self.cells[slot]
         nearby = [cell, cell - 1, cell + 1, cell - _COLUMNS, cell + _COLUMNS]
-        return [self.cells.index(near) for near in nearby if near in self.cells]
+        return [found for near in nearby if (found := self._slot_of(near)) >= 0]
 
     def below(self, slot: int) -> int:
         """The slot of the cell under this one, or -1 if the sun has not been there."""
-        cell = self.cells[slot] - _COLUMNS
-        return self.cells.index(cell) if cell in self.cells else -1
+        return self._slot_of(self.cells[slot] - _COLUMNS)
 
     def centre(self, slot: int) -> tuple[float, float]:
         """A cell's azimuth and elevation."""
         row, column = divmod(self.cells[slot], _COLUMNS)
         return (column + 0.5) * STEP, (row + 0.5) * STEP
+
+    def load(self, saved: dict[str, Any]) -> None:
+        super().load(saved)
+        self._order()
 
 
 @mypyc_attr(acyclic=True)

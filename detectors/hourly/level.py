@@ -113,8 +113,11 @@ class Level(Stateful):
 
     def suspected(self) -> Belief | None:
         """The likeliest step, if it is likely enough that learning should wait for it."""
-        best = max(self.rivals, key=lambda rival: rival.odds) if self.rivals else None
-        return best if best is not None and best.odds > _SUSPECTED else None
+        best, odds = None, _SUSPECTED
+        for rival in self.rivals:
+            if rival.odds > odds:
+                best, odds = rival, rival.odds
+        return best
 
     def repaired(self) -> float:
         """The probability that a loss has been mended, before that is proved."""

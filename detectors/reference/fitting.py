@@ -1,7 +1,7 @@
 """Which orientation and rating explain a clear day. A *day* has a value for each half hour."""
 
 import math
-from typing import Any, Final
+from typing import Final
 
 import numpy as np
 
@@ -36,7 +36,8 @@ def has_shape(day: Floats) -> bool:
 
 def clear_day(spec: Array, face: Face, sky: Floats) -> Floats:
     """The normalised power of an array that faces so."""
-    return _power(spec, face.exposure(90 - sky[0], sky[1]), sky)
+    _, absorbed, diffuse = face.exposure(90 - sky[0], sky[1])
+    return _power(spec, _light(absorbed, diffuse, sky))
 
 
 def warmed(light: Floats) -> Floats:
@@ -53,7 +54,8 @@ def typical(days: list[Floats]) -> Floats:
 def orient_array(spec: Array, day: Floats, sky: Floats, latitude: float) -> tuple[str, Face, float]:
     """The mount (a key of `MOUNTS`, or none) and the fixed plane that fit best, and the error."""
     day, sky = _by_daylight(day, sky)
-    shapes = _power(spec, _exposures(sky), sky)
+    _, absorbed, diffuse = _exposures(sky)
+    shapes = _power(spec, _light(absorbed, diffuse, sky).reshape(len(_TILTS), -1))
     caught = shapes.sum(axis=1)
     scores = _errors(day, shapes) + _SENSIBLE * np.log(caught.max() / caught)
     scores += _POLEWARD * np.maximum(_NORTHWARD * (1 if latitude > 0 else -1), 0)
@@ -73,7 +75,7 @@ def orient_sensor(day: Floats, sky: Floats) -> Face:
     """The plane that fits a day's light best."""
     day, sky = _by_daylight(day, sky)
     beam, _, diffuse = _exposures(sky)
-    best = int(np.argmin(_errors(day, beam * sky[2] + diffuse * sky[3])))
+    best = int(np.argmin(_errors(day, _light(beam, diffuse, sky).reshape(len(_TILTS), -1))))
     return Face(float(_TILTS[best]), float(_AZIMUTHS[best]))
 
 
@@ -105,16 +107,17 @@ def _by_daylight(day: Floats, sky: Floats) -> tuple[Floats, Floats]:
     return day[kept], sky[:, kept]
 
 
-def _exposures(sky: Floats) -> list[Floats]:
-    """The three shares of light, with a row for each orientation that is tried."""
+def _exposures(sky: Floats) -> tuple[Floats, Floats, Floats]:
+    """The three shares of light, by the tilts and azimuths that are tried, and the half hour."""
     tilts, azimuths = (axis[..., None] for axis in _AXES)
-    shares = exposure(tilts, azimuths, 90 - sky[0], sky[1])
-    return [share.reshape(len(_TILTS), -1) for share in shares]
+    return exposure(tilts, azimuths, 90 - sky[0], sky[1])
 
 
-def _power(spec: Array, shares: Any, sky: Floats) -> Floats:
-    _, beam, diffuse = shares
-    light = beam * sky[2] + diffuse * sky[3]
+def _light(beam_share: Floats, diffuse_share: Floats, sky: Floats) -> Floats:
+    return np.asarray(beam_share * sky[2] + diffuse_share * sky[3])
+
+
+def _power(spec: Array, light: Floats) -> Floats:
     plain = Array(id="", gamma_pdc=spec.gamma_pdc)
     return DC_DERATE * dc_power(plain, light, MILD_AIR + heating(1.0, NAN) * light)
 

@@ -70,8 +70,8 @@ class Exchange:
             row = Row()
         memory = MEMORY if now - row.heard_at > _PAUSE else LONGEST_LEAD
         row.latest, row.heard_at = share.end, now
-        needed = [self._row(other) for other in self.neighbourhoods.followers(share.site)]
-        oldest = min((r.asked[0][0] if r.asked else r.latest for r in needed), default=share.end)
+        needed = self._rows(self.neighbourhoods.followers(share.site))
+        oldest = min([r.asked[0][0] if r.asked else r.latest for r in needed], default=share.end)
         oldest = max(oldest, share.end - memory)
         while row.hours and (first := next(iter(row.hours))) < oldest:
             del row.hours[first]
@@ -92,10 +92,11 @@ class Exchange:
         row, replies = self._row(site), []
         if not row.asked:
             return []
-        others = {other: self._row(other) for other in self.neighbourhoods.of(site)}
-        while row.asked and _is_ready(row, list(others.values()), now):
+        names = self.neighbourhoods.names(site)
+        others = self._rows(names)
+        while row.asked and _is_ready(row, others, now):
             end, _ = row.asked.pop(0)
-            shown = {name: other.hours[end] for name, other in others.items() if end in other.hours}
+            shown = {n: r.hours[end] for n, r in zip(names, others, strict=True) if end in r.hours}
             replies.append(messages.light(site, end, shown))
         if replies:
             self.rows[site] = row
@@ -127,12 +128,15 @@ class Exchange:
 
     def _stopped_with(self, site: str, halt: Halt) -> int:
         """How many neighbours stopped when this site did, or 0 unless most of them did."""
-        names = (site, *self.neighbourhoods.of(site))
+        names = (site, *self.neighbourhoods.names(site))
         own, *others = [abs(self._row(name).halted_at - halt.since) <= _TOGETHER for name in names]
         return sum(others) if own and is_most(sum(others), len(others)) else 0
 
     def _row(self, site: str) -> Row:
         return self.rows.get(site) or Row()
+
+    def _rows(self, sites: Sequence[str]) -> list[Row]:
+        return [row or Row() for row in map(self.rows.get, sites)]
 
 
 def is_most(stopped: int, neighbours: int) -> bool:

@@ -35,6 +35,9 @@ class Neighbourhoods:
         self._rows = {site: row for row, site in enumerate(self._ids)}
         self.region: dict[str, str] = {}
         """For each site that has neighbours, the first id among all that it is linked with."""
+        # The regional stage asks for these with every hour, so they are kept once they are found.
+        self._names_of: dict[str, tuple[str, ...]] = {}
+        self._followers_of: dict[str, list[str]] = {}
         if len(willing) < 2:
             return
         points = _points(willing)
@@ -62,12 +65,21 @@ class Neighbourhoods:
         pairs = zip(self._nearest[row].tolist(), self._km[row].tolist(), strict=True)
         return {self._ids[other]: km for other, km in pairs if other < len(self._ids)}
 
+    def names(self, site: str) -> tuple[str, ...]:
+        """The same without the distances."""
+        if site not in self._names_of:
+            self._names_of[site] = tuple(self.of(site))
+        return self._names_of[site]
+
     def followers(self, site: str) -> list[str]:
         """The sites that have this one among their neighbours."""
         if site not in self.region:
             return []
-        first, last = self._followers.indptr[self._rows[site] : self._rows[site] + 2]
-        return [self._ids[row] for row in self._followers.indices[first:last].tolist()]
+        if site not in self._followers_of:
+            first, last = self._followers.indptr[self._rows[site] : self._rows[site] + 2]
+            rows = self._followers.indices[first:last].tolist()
+            self._followers_of[site] = [self._ids[row] for row in rows]
+        return self._followers_of[site]
 
 
 def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

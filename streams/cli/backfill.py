@@ -34,6 +34,7 @@ def command(
     It adds the days that the folder lacks, with their incidents. It pages nobody, and doing it
     twice changes nothing.
     """
+    options.collect_seldom()  # also while the libraries are imported
     from streams.cli.backfill_summary import describe
     from streams.cli.progress import Progress
     from streams.cli.replay_summary import print_doubts
@@ -45,7 +46,6 @@ def command(
     former = look_back(load_fleet(fleet_file), data, store)
     fleet = former.fleet
     audit, history = Audit(fleet), weather.history(fleet, data)
-    options.collect_seldom()
     with Progress() as progress:
         readings = progress.reading(fleet, files, "Judging")
         merged = history.merged(audit.watch(former.credited(readings)))

@@ -22,6 +22,7 @@ def command(
 
     What an earlier replay left in the folder is replaced. To add to a folder, see `backfill`.
     """
+    options.collect_seldom()  # also while the libraries are imported
     from streams.cli.progress import Progress
     from streams.cli.replay_summary import print_doubts, print_summary
     from streams.fleet_file import load_fleet
@@ -31,7 +32,6 @@ def command(
 
     fleet = load_fleet(fleet_file)
     audit, history = Audit(fleet), weather.history(fleet, out)
-    options.collect_seldom()
     with Progress() as progress:
         readings = progress.reading(fleet, files, "Replaying")
         merged = history.merged(audit.watch(readings))

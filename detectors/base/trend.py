@@ -259,6 +259,11 @@ class Trend(Stateful):
                 break
         return blocks
 
+    def since(self, time: int, most: int) -> int:
+        """How many of the latest blocks began after this time, up to `most`."""
+        ages = range(min(most, self.count))
+        return sum([1 for age in ages if self.ring.start(self._at(age)) >= time])
+
     def began(self, blocks: int) -> int:
         """When the oldest of the latest blocks began."""
         return self.ring.start(self._at(blocks - 1))

@@ -170,7 +170,7 @@ class View(Stateful):
     """All that a detector may look at. It changes none of it."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "now", "day", "clock_offset", "weather", "settled", "revision", "town",
+        "now", "day", "clock_offset", "weather", "settled", "sunless", "revision", "town",
     )  # fmt: skip
 
     def __init__(self, spec: fleet.Site) -> None:
@@ -199,6 +199,7 @@ class View(Stateful):
         self.planes: list[Plane] = []
         self.unwatched = False  # nobody was listening, so what is missing may have been sent
         self.settled = all(unit.rated for unit in self.units)  # the ratings are known
+        self.sunless = False  # they were found on days that the sensors call dull, so may be low
         self.revision = 0  # rises when the survey changes what sensors are held against
 
     def _wire(self) -> None:

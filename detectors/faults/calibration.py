@@ -8,6 +8,7 @@ site's loss only if neither another sensor nor the clear sky says that the chann
 from typing import ClassVar, Final
 
 from detectors.base.detector import Detector, Finding, Findings
+from detectors.base.durations import DAY
 from detectors.base.numbers import clamp, known, otherwise, toward
 from detectors.base.physics import FAIR_LIGHT
 from detectors.base.records import DISTRUSTED
@@ -92,8 +93,8 @@ class Calibration(Detector):
                     _set_aside(gauge, trend, "reads_high", depth, findings)
             elif len(view.units) > 1:  # A lone unit's own trend reports the same loss.
                 self._blame_site(view, trend, depth, findings)
-        elif trend.shows(MEDIUM // 2, MOST, -self.least_drift, 2):
-            depth = trend.depth(MEDIUM // 2)
+        elif trend.shows(span := _fair_day(view, trend), MOST, -self.least_drift, 2):
+            depth = trend.depth(span)
             if trend.baseline * (1 - depth) > _IMPOSSIBLE or self._is_contradicted(view, gauge):
                 _set_aside(gauge, trend, "reads_low", depth, findings)
         if findings.on(gauge) is None and not findings.confirmed(view.site):
@@ -132,6 +133,12 @@ def _add(view: View, gauge: Gauge, record: Record) -> bool:
     if min(seen, implied) < FAIR_LIGHT or not view.sun.well_up:
         return False
     return record.trend.add(seen, implied, comparison.uncertainty, seen, view.now, view.interval)
+
+
+def _fair_day(view: View, trend: Trend) -> int:
+    """The blocks of one fair day. Fewer will do if dull weather has spread them over two days."""
+    day = MEDIUM // 2
+    return max(trend.since(view.now - 2 * DAY, day), SHORT) if trend.grown else day
 
 
 def _follow(view: View, trend: Trend, loss: Finding, findings: Findings) -> None:

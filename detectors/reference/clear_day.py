@@ -10,7 +10,7 @@ from typing import ClassVar, Final
 import numpy as np
 
 from detectors.base.durations import DAY
-from detectors.base.numbers import NAN, otherwise
+from detectors.base.numbers import NAN, known, median, otherwise
 from detectors.base.physics import ALIVE, HORIZON, SEASONAL_FADING
 from detectors.base.records import COVERED, LIMITED, REDUCED
 from detectors.base.state import Stateful, floats
@@ -47,12 +47,13 @@ class ClearDay(Stateful):
     """Collects it."""
 
     KEPT: ClassVar[tuple[str, ...]] = (
-        "units", "gauges", "scores", "suns", "sums", "bin", "frames", "lowest",
+        "units", "gauges", "sensed", "scores", "suns", "sums", "bin", "frames", "lowest",
     )  # fmt: skip
 
     def __init__(self, view: View) -> None:
         self.units = Each(view.units, Profile)
         self.gauges = Each(view.gauges, Profile)
+        self.sensed = Profile()  # the share of the clear sky's light that the sensors show
         self.scores = floats(0)  # by half hour, the clearness of its dullest frame
         self.suns = floats(0)  # and its elevation, azimuth, clear beam and diffuse
         self.sums = [0.0] * (_SUN_FIELDS + 1)  # the same so far, with the azimuth as a vector
@@ -67,6 +68,10 @@ class ClearDay(Stateful):
     def of_gauge(self, gauge: Gauge) -> Floats:
         """A gauge's light in each half hour."""
         return self.gauges.of(gauge).day()
+
+    def clearness(self) -> float:
+        """How much of the clear sky's light the sensors saw on this day, if there are any."""
+        return median([share for share in self.sensed.day().tolist() if known(share)])
 
     def sky(self) -> Floats:
         """Rows of elevation, azimuth, clear beam and clear diffuse light."""
@@ -83,7 +88,7 @@ class ClearDay(Stateful):
             self._keep_if_brighter(view)
             self.bin, self.frames, self.lowest = (view.now - 1) // _BIN, 0, NAN
             self.sums = [0.0] * len(self.sums)
-            for profile in self.units.all() + self.gauges.all():
+            for profile in [*self.units.all(), *self.gauges.all(), self.sensed]:
                 profile.total = 0.0
         sun = view.sun
         if sun.elevation < HORIZON:
@@ -98,6 +103,7 @@ class ClearDay(Stateful):
             total += otherwise(power, 0)
         for sensor in view.sensors:
             self.gauges.of(sensor.poa).total += believed(view, sensor.poa)
+        self.sensed.total += _sensed_clearness(view)
         self.frames += 1
         self.lowest = min(otherwise(self.lowest, math.inf), total / sun.ghi)
 
@@ -117,3 +123,15 @@ class ClearDay(Stateful):
             profile.keep(at, self.frames)
         for sensor in view.sensors:
             self.gauges.of(sensor.poa).keep(at, self.frames)
+        if view.sensors:
+            self.sensed.keep(at, self.frames)
+
+
+def _sensed_clearness(view: View) -> float:
+    """By the brightest sensor, since dirt and shade only take light away."""
+    sun, most = view.sun, NAN
+    for gauge in view.gauges:
+        if known(light := believed(view, gauge)):
+            share = light / (sun.beam * gauge.face.beam + sun.diffuse * gauge.face.diffuse)
+            most = max(otherwise(most, share), share)
+    return most

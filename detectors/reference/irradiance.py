@@ -238,7 +238,7 @@ def _compare(view: View, gauge: Gauge) -> None:
     """Put a gauge's reading beside the light that its plane's units show, or the largest's."""
     comparison, light, sun, face = gauge.comparison, gauge.reading.light, view.sun, gauge.face
     comparison.implied = comparison.seen = NAN
-    if not (known(light) and view.planes and view.settled):
+    if view.sunless or not (known(light) and view.planes and view.settled):
         return
     plane = gauge.plane or _largest(view.planes)
     if not (plane.certain or gauge.plane):

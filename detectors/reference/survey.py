@@ -9,7 +9,7 @@ import math
 from typing import ClassVar, Final
 
 from detectors.base.geometry import Face, surveyed_face
-from detectors.base.numbers import NAN, known, otherwise
+from detectors.base.numbers import NAN, known, median, otherwise
 from detectors.base.physics import FEWEST_PEERS, INVERTER_EFFICIENCY, LEAST_WATTS, RUNNING
 from detectors.base.records import COVERED, DIMMED, DISCONNECTED, REDUCED
 from detectors.base.state import Stateful
@@ -22,6 +22,8 @@ from detectors.reference.planes import Planes, stated_face
 _PEER_SCATTER: Final = 0.045  # what like arrays differ by over a day
 _CLEAR_SCATTER: Final = 0.035  # what a clear day differs by from the model's
 _PATIENCE: Final = 5  # days, after which the best day so far has to do
+_SUNNY: Final = 0.8  # of the clear sky's light; a rating from a duller day cannot judge a sensor
+_LONGEST_GLOOM: Final = 21  # days, within which a new plant has seen sunshine
 _YOUNG: Final = 60  # days in which it is revised nightly; then weekly
 _WEEK: Final = 7
 _ATTACHMENT_DAYS: Final = 10.0  # after each of which peers may differ by as much again
@@ -43,6 +45,10 @@ class Bearing(Stateful):
     KEPT: ClassVar[tuple[str, ...]] = ("east", "north", "up", "weight")
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all votes."""
         self.east = 0.0
         self.north = 0.0
         self.up = 0.0
@@ -69,7 +75,7 @@ class Bearing(Stateful):
 
 
 class Survey(Stateful):
-    """Writes each `Nameplate`, `View.settled` and `View.revision`."""
+    """Writes each `Nameplate`, `View.settled`, `View.sunless` and `View.revision`."""
 
     KEPT: ClassVar[tuple[str, ...]] = ("clear", "bearings", "days")
 
@@ -124,6 +130,8 @@ class Survey(Stateful):
         if not any(self.clear.scores):
             return
         self.days += 1
+        dull = self.days < _LONGEST_GLOOM and self.clear.clearness() < _SUNNY
+        view.sunless = dull and not all(unit.rated for unit in view.units)
         if self.days > _YOUNG and self.days % _WEEK and view.settled:
             return
         sky = self.clear.sky()
@@ -178,9 +186,13 @@ class Survey(Stateful):
         outgrown = any(_has_outgrown(unit, days[unit.name], present) for unit in group)
         if ailing and not outgrown:
             return
+        # At first that shows that the days so far were dull. Later it shows the seasons.
+        brightened = outgrown and self.days < _LONGEST_GLOOM
         mount, face, error = fitting.orient_array(spec, day, sky, self.latitude)
         weight = (_WEEK if self.days > _YOUNG else 1) / max(error, _NOISE) ** 2
         for unit in group:
+            if brightened:
+                self.bearings.of(unit).forget()
             self.bearings.of(unit).add(face, weight)
             unit.nameplate.unsettled = 0.0 if mount else self.bearings.of(first).scatter()
         face = self.bearings.of(first).face()
@@ -191,12 +203,16 @@ class Survey(Stateful):
             turned = not face.like(plane.face, _LEAST_TURN)
         if same and not (outgrown or turned):
             return
-        # Peers are judged against each other, so turning them all changes nothing for them.
+        # Peers are judged against each other, so turning or scaling them all changes nothing there.
         rerate = (outgrown or len(group) == 1 or not same) and self._is_clear(day, shape)
+        alike = rerate and brightened and same and not ailing
+        growth = _common_growth(group, days, shape) if alike else NAN
         for unit in group:
             found = unit.nameplate
             found.mount, found.tilt, found.azimuth = mount, face.tilt, face.azimuth
-            if rerate:
+            if known(growth):
+                found.rating *= growth
+            elif rerate:
                 found.group = first.name
                 _rate(unit, days[unit.name], shape)
 
@@ -256,12 +272,22 @@ def _is_ailing(unit: Unit) -> bool:
 
 def _summary(unit: Unit) -> str:
     found = unit.nameplate
-    return repr((found.revision, found.mount, found.tilt, found.azimuth))
+    return repr((found.revision, found.rating, found.mount, found.tilt, found.azimuth))
+
+
+def _growth(unit: Unit, day: Floats, shape: Floats) -> float:
+    return fitting.capacity(day, shape) / _conversion(unit) / unit.nameplate.rating
+
+
+def _common_growth(peers: list[Unit], days: dict[str, Floats], shape: Floats) -> float:
+    """The factor by which the ratings of all these peers have grown, if it is the same for all."""
+    growths = [_growth(unit, days[unit.name], shape) for unit in peers if not unit.rated]
+    alike = len(growths) == len(peers) > 1 and max(growths) < (1 + _PEER_SCATTER) * min(growths)
+    return median(growths) if alike else NAN
 
 
 def _has_outgrown(unit: Unit, day: Floats, shape: Floats) -> bool:
-    rating = fitting.capacity(day, shape) / _conversion(unit)
-    return not unit.rated and rating > _OUTGROWN * unit.nameplate.rating
+    return not unit.rated and _growth(unit, day, shape) > _OUTGROWN
 
 
 def _rate(unit: Unit, day: Floats, shape: Floats) -> None:

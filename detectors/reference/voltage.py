@@ -7,11 +7,12 @@ from mypy_extensions import mypyc_attr
 
 from detectors.base.numbers import NAN, clamp, known, median, otherwise, ratio, toward
 from detectors.base.physics import BRIGHT_OUTPUT, BYPASSED, DAYTIME_HOURS, FAINT_LIGHT, TRACKING
-from detectors.base.records import CURTAILED, LIMITED
+from detectors.base.records import CURTAILED, LIMITED, STOPPED
 from detectors.base.shortfall import belies_usual_voltage
 from detectors.base.state import Stateful
 from detectors.base.sun import STC_IRRADIANCE, STC_TEMPERATURE
 from detectors.base.view import Each, Unit, View
+from detectors.reference.model import MILD_AIR, heating
 
 _PER_KELVIN: Final = -0.0035  # of the MPP voltage, for crystalline silicon
 _PER_LOG_LIGHT: Final = 0.02  # the same for each factor of e in the light
@@ -103,4 +104,8 @@ def _at_stc(unit: Unit) -> float:
     plane = unit.plane
     light = otherwise(plane.light.value, unit.expectation.p_norm * STC_IRRADIANCE)
     dimming = _PER_LOG_LIGHT * math.log(max(light, FAINT_LIGHT) / STC_IRRADIANCE)
-    return unit.reading.voltage / (1 + _PER_KELVIN * (plane.temp_cell - STC_TEMPERATURE) + dimming)
+    temperature = plane.temp_cell
+    if not plane.thermometer and unit.verdict.has(CURTAILED | STOPPED):
+        # The sun that is assumed to warm it then is a guess, and must not prove its own limit.
+        temperature = min(temperature, MILD_AIR + heating(light, NAN))
+    return unit.reading.voltage / (1 + _PER_KELVIN * (temperature - STC_TEMPERATURE) + dimming)

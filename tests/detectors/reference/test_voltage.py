@@ -1,8 +1,13 @@
 """A usual voltage outlasts a fault, and does not outlast a rewiring."""
 
+from math import nan
+
 import pytest
 
 from detectors.base.detector import Detector
+from detectors.base.physics import RAISED_VOLTAGE
+from detectors.base.records import CURTAILED
+from detectors.reference.model import MILD_AIR, heating
 from detectors.reference.voltage import Voltages
 from tests.detectors.bench import Bench
 
@@ -31,3 +36,21 @@ def test_what_is_usual_after_a_month(volts, p_norm, voltage_ratio):
             unit.reading.voltage, unit.expectation.healthy = volts, p_norm == 0.6
             hours(count)
     assert unit.expectation.voltage_ratio == pytest.approx(voltage_ratio, abs=0.02)
+
+
+@pytest.mark.parametrize(("thermometer", "raised"), [(False, False), (True, True)])
+def test_a_suspected_limit_is_not_borne_out_by_the_heat_that_it_assumes(thermometer, raised):
+    bench = Bench(Detector, 3600)
+    view, unit, plane = bench.view, bench["inv1.a"], bench.plane
+    bench.shine(0.2)
+    plane.light.say(nan, nan)
+    plane.thermometer, plane.temp_cell = thermometer, MILD_AIR + heating(200, nan)
+    voltages = Voltages(view)
+    for each in view.units:
+        each.reading.voltage, each.expectation.healthy = 600, True
+    for _ in range(10):
+        voltages.compare(view)
+        voltages.learn(view)
+    unit.verdict.effects, plane.temp_cell = CURTAILED, MILD_AIR + heating(900, nan)
+    voltages.compare(view)
+    assert (unit.expectation.voltage_ratio > RAISED_VOLTAGE) == raised

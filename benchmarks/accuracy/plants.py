@@ -11,7 +11,7 @@ from detectors.base.durations import DAY, HOUR
 from streams.simulator import Simulation, bare, faults, typical_site
 from streams.simulator.faults import Fault
 
-SEED = 8675
+SEED = 3141
 PLANTS = 36
 DAYS = 60
 INTERVALS = (60, 300, 900)

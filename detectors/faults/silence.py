@@ -19,16 +19,18 @@ from detectors.quality.rhythm import Cadence
 _STOPS: Final = ("silent_stop", "power_cut")  # What a gap can prove to have been.
 _DEAD: Final = 0.2  # A counter that gained less than this share of its expectation shows an outage.
 _DEAD_UNSEEN: Final = 0.02  # The share is smaller if nothing showed the light, as it may be dull.
+_LAST_WORK: Final = 0.05  # Up to this share more can stem from the frame in which it died.
 
 
 class Absence(Stateful):
     """What one inverter should have given since it fell silent."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("expected", "shown")
+    KEPT: ClassVar[tuple[str, ...]] = ("expected", "shown", "first")
 
     def __init__(self) -> None:
         self.expected = 0.0  # In Wh.
         self.shown = 0.0  # The part of that for which a sensor or other units showed the light.
+        self.first = 0.0  # The part that belongs to the first silent frame.
 
 
 class Heard(Stateful):
@@ -131,6 +133,7 @@ def _lacked(view: View, inverter: Inverter, absence: Absence, findings: Findings
     if not known(reading.output):
         if not inverter.units[0].verdict.has(COVERED):
             expected = min(otherwise(inverter.expectation.power, 0), inverter.operation.ceiling)
+            absence.first = absence.first if absence.expected else expected * view.hours
             absence.expected += expected * view.hours
             absence.shown += expected * view.hours if known(inverter.expectation.minimum) else 0.0
         return 0.0
@@ -142,7 +145,8 @@ def _lacked(view: View, inverter: Inverter, absence: Absence, findings: Findings
     if not (counted and (findings.confirmed(inverter) or findings.confirmed(view.site))):
         return 0.0
     produced = max(sum([energy for _, energy in reading.filled], 0.0), 0.0)
-    dead = produced < _DEAD * shown + _DEAD_UNSEEN * (expected - shown)
+    last_work = min(absence.first, _LAST_WORK * expected)
+    dead = produced < _DEAD * shown + _DEAD_UNSEEN * (expected - shown) + last_work
     return expected - produced if dead and expected > OVERDUE_STEPS * reading.counter_step else 0.0
 
 

@@ -21,7 +21,7 @@ class StuckSensor(Detector):
 
     def observe(self, view: View, findings: Findings) -> None:
         heard = any(known(inverter.reading.output) for inverter in view.inverters)
-        if not heard or view.site.verdict.hides("bad_sensor"):  # Then all readings stand still.
+        if not heard or view.site.verdict.hides("stuck_sensor"):  # Then all readings stand still.
             return
         # At dusk a sensor may rest on its offset.
         bright = any(inverter.operation.p_norm > FAIR_OUTPUT for inverter in view.inverters)
@@ -32,12 +32,12 @@ class StuckSensor(Detector):
                 findings.refute(gauge, fading=_AT_ONCE)
             elif gauge.reading.still >= STANDSTILL and bright:
                 delay = max(self.on_delay, _LEAST_FRAMES * view.interval)
-                findings.show(gauge, "bad_sensor", delay).cause = "stuck"
+                findings.show(gauge, "stuck_sensor", delay).cause = "stuck"
         for sensor in view.sensors:
             if not sensor.reading.heard:
                 continue
             if sensor.reading.still < STUCK_TEMPERATURE_AFTER / 2:
                 findings.refute(sensor, fading=_AT_ONCE)
             else:
-                finding = findings.show(sensor, "bad_sensor", STUCK_TEMPERATURE_AFTER // 2)
+                finding = findings.show(sensor, "stuck_sensor", STUCK_TEMPERATURE_AFTER // 2)
                 finding.cause = "stuck_temperature"

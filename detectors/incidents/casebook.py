@@ -260,6 +260,10 @@ class Casebook(Stateful):
             self._follow_flood(case)
             return
         for episode in list(case.episodes):
+            proved = case.recurring and episode.rule.kind != case.kind
+            if proved and self.recurrence.before(episode) is None:  # It was no return after all.
+                self._follow(self.separate(case, episode))
+        for episode in list(case.episodes):
             self._describe(case, episode)
             if episode.finding.ended:
                 case.settle(episode)

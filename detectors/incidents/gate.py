@@ -9,7 +9,7 @@ import math
 from datetime import date
 from typing import Final
 
-from detectors.base.durations import DAY, MINUTE
+from detectors.base.durations import DAY, HOUR, MINUTE
 from detectors.base.numbers import clamp, otherwise
 from detectors.base.records import (
     ABSENT,
@@ -35,6 +35,7 @@ _LEAST: Final = 0.02  # sun hours: ten minutes at an eighth of full output
 _LEAST_GRADUAL: Final = 0.2  # for a partial loss that came without a step
 _PATIENCE: Final = 1.3  # a third of a day, for what has often passed by itself at this site
 _RESTART: Final = 15 * MINUTE  # and the time for one more try, if it came with a step to zero
+_SENSOR_GAP: Final = 12 * HOUR  # for which a sensor may be silent
 _HABIT_SHARE: Final = 0.02  # of its units' energy; less repays no saw and no electrician
 _HABIT_LEAST: Final = 0.3  # sun hours, before that share means anything
 _COSTLY_GUESS: Final = 20.0  # sun hours: five days' yield, put down to a cause that nothing shows
@@ -173,7 +174,7 @@ class Gate:
     def _is_worth_it(self, case: Case, episode: Episode) -> bool:
         cost, spec = episode.cost, self.view.spec
         if episode.rule.kind == "data_gap":
-            return not self._may_pass(episode)
+            return not (self._may_pass(episode) or self._can_wait(episode))
         if episode.rule.kind in UNPRICED or episode.rule.unsafe:
             return True
         if episode.finding.waits and case.sun_hours < _COSTLY_RETURNS:
@@ -198,14 +199,23 @@ class Gate:
         """Whether the site is known to get over this by itself, and there is still time for that.
 
         A step to zero is given little. But all inverters sleep at night, so if one stopped too
-        late in the day to matter, the next morning shows no more than a failure to start.
+        late in the day to matter, the next morning shows no more than a failure to start. In dull
+        weather the patience would last for days, so it shrinks after the first.
         """
+        lasted = self.view.now - episode.finding.since
+        stopped = episode.rule.effect & ABSENT != 0
         if not self.casebook.recurrence.passes(episode):
             return False
-        step = episode.rule.effect & ABSENT != 0 and not episode.rule.gradual
+        if stopped and lasted >= DAY and episode.finding.spells == 1:
+            return episode.cost.sun_hours < _LEAST_RETURN
+        step = stopped and not episode.rule.gradual
         if step and any(unit.inverter.operation.ran_today for unit in episode.units()):
-            return self.view.now - episode.finding.since < _RESTART
+            return lasted < _RESTART
         return episode.cost.sun_hours < _PATIENCE
+
+    def _can_wait(self, gap: Episode) -> bool:
+        """A silent sensor hides no stop, so it is given until the evening or the next morning."""
+        return not gap.finding.subject.units and self.view.now - gap.finding.since < _SENSOR_GAP
 
     def _price(self) -> float | None:
         return self.view.spec.price_on(date.fromordinal(max(self.view.day, 1)))
@@ -221,15 +231,14 @@ class Gate:
             return episode.rule.unsafe
         if episode.rule.kind == "data_gap":
             return series.is_outlasted(episode, self.view.now)
-        if TABLE[episode.filed_as].kind == "data_gap" and not series.lost:
-            return self._is_worth_it(case, episode)  # The link's habit does not excuse a stop.
         if episode.symptom == "wrong_channel":  # It is corrected, so it cannot get worse.
             return False
         since, effect = episode.finding.since, episode.rule.effect
         most = math.inf if effect == DISTRUSTED or case.notice.alerted else _ALWAYS_NEWS
         if effect & ABSENT and since - series.ended >= _LULL:
             most = _AFTER_LULL
-        least = max(_MUCH_WORSE * series.worst_at(since), _LEAST_RETURN)
+        floor = _ALWAYS_NEWS if effect == DISTRUSTED else _LEAST_RETURN  # A sensor loses nothing.
+        least = max(_MUCH_WORSE * series.worst_at(since), floor)
         return episode.cost.sun_hours >= min(least, most)
 
     def _speaks_for(self, summary: Case, case: Case) -> bool:

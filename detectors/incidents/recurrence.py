@@ -13,12 +13,15 @@ _SLIGHT: Final = 0.2  # sun hours; nobody mended what ended so soon, so it is li
 _BRIEF: Final = 6 * HOUR  # nor did anyone mend this, if it came without a step
 SLIGHT_QUIET: Final = 60 * DAY  # the weather that brings such a thing out may be weeks apart
 _HALF_LIFE: Final = 30 * DAY  # of the memory of how bad it has been
-CHRONIC: Final = 3  # episodes, after which an end no longer means a repair
+_BOUT: Final = 6 * HOUR  # episodes that follow each other more closely are counted as one
+CHRONIC: Final = 3  # bouts, after which an end no longer means a repair
 _PROVEN: Final = 30 * HOUR  # of work show that a repair held: a daily fault would have come by then
 _FAINT: Final = 1.5  # sun hours, or 5% for a week; a reference can hide so much for a few days
 _OFTEN: Final = 2  # times, after which the next is expected
 _SEASONS: Final = 180 * DAY  # for which it is
 _SUDDEN: Final = {"no_start": "trip", "wandering_tracker": "stuck_tracker", "silence": "cut_off"}
+
+_PROVED_STOPS: Final = ("silent_stop", "power_cut")  # what a gap can turn out to have been
 
 # A link that has dropped and mended itself before is given time to do so again.
 _OUTLASTS: Final = 2.0  # A gap that misses this multiple of the longest so far is no longer usual.
@@ -31,7 +34,7 @@ _LONGEST_GAP: Final = 2 * DAY  # or more time. Such a gap was probably mended by
 class Series(Stateful):
     """The episodes of one symptom on one subject, since it was last quiet."""
 
-    KEPT: ClassVar[tuple[str, ...]] = ("count", "ended", "until", "kept", "worst", "told", "lost")
+    KEPT: ClassVar[tuple[str, ...]] = ("count", "ended", "until", "kept", "worst", "told")
 
     def __init__(self) -> None:
         self.count = 0
@@ -40,11 +43,14 @@ class Series(Stateful):
         self.kept = 0  # and after this, the first of a new series
         self.worst = 0.0  # sun hours, as of `ended`
         self.told = False
-        self.lost = False  # one of them has cost energy, and not only data
 
     def worst_at(self, time: int) -> float:
         """The cost of its worst episode, as far as that is remembered then."""
         return float(self.worst * 2 ** (min(self.ended - time, 0) / _HALF_LIFE))
+
+    def goes_on_at(self, time: int, bouts: int) -> bool:
+        """Whether it is in the middle of a bout then, or has had so many and expects another."""
+        return time < (self.until if self.count >= bouts else self.ended + _BOUT)
 
     def is_outlasted(self, gap: Episode, now: int) -> bool:
         """Whether a gap in the data has gone on for longer than this link's gaps do."""
@@ -61,28 +67,31 @@ class Recurrence(Stateful):
     def before(self, episode: Episode) -> Series | None:
         """The series that this episode is a return of.
 
-        What comes without a step may also belong to the chronic series of its sudden form.
+        What comes without a step may also belong to a series of its sudden form that goes on, and
+        a gap to one of the stops which earlier gaps have proved to be.
         """
         since, series = episode.finding.since, self.series.get(_key(episode))
         if series is not None and since < series.until:
             return series
-        sudden = _SUDDEN.get(episode.filed_as)
-        series = self.series.get(f"{sudden} {episode.finding.subject.key}") if sudden else None
-        chronic = series is not None and series.count >= CHRONIC and since < series.until
-        return series if chronic else None
+        gap = episode.rule.kind == "data_gap"
+        for symptom in _PROVED_STOPS if gap else (_sudden(episode),):
+            series = self.series.get(f"{symptom} {episode.finding.subject.key}")
+            if series is not None and series.goes_on_at(since, _OFTEN if gap else CHRONIC):
+                return series
+        return None
 
     def add(self, episode: Episode, told: bool) -> Series:
         """Remember an episode that is over."""
-        series, ended = self._extend(_key(episode), episode), episode.finding.ended
+        series, ended = self._extend(_key(episode), episode, _BOUT), episode.finding.ended
         series.told = series.told or told
-        quiet = TABLE[episode.filed_as].quiet * min(series.count, _MOST_QUIETS)
+        quiet = TABLE[_symptom(episode)].quiet * min(series.count, _MOST_QUIETS)
         series.kept = ended + max(quiet, SLIGHT_QUIET if is_slight(episode) else 0)
         if episode.rule.kind == "data_gap":
             series.kept = ended + _SEASONS
             series.until = series.kept if series.count >= _OFTEN else ended + quiet
         elif series.count < CHRONIC and _was_mended(episode):
             series.until = ended + min(_PROVEN, quiet)
-        elif series.count > 1 or episode.rule.gradual:
+        elif series.count > 1 or _is_gradual(episode):
             series.until = series.kept
         else:
             series.until = ended + quiet
@@ -108,7 +117,7 @@ class Recurrence(Stateful):
             return None
         return series
 
-    def _extend(self, key: str, episode: Episode) -> Series:
+    def _extend(self, key: str, episode: Episode, bout: int = 0) -> Series:
         series = self.series.get(key)
         if series is None or episode.finding.since >= series.kept:
             series = self.series[key] = Series()
@@ -116,8 +125,8 @@ class Recurrence(Stateful):
             series.worst = max(series.worst_at(episode.finding.ended), episode.cost.sun_hours)
         elif not _is_beyond_habit(episode, episode.finding.ended):
             series.worst = max(series.worst, episode.cost.sun_hours)
-        series.lost = series.lost or episode.cost.lost > 0
-        series.count += 1
+        if not bout or episode.finding.since - series.ended >= bout:
+            series.count += 1
         series.ended = episode.finding.ended
         return series
 
@@ -144,9 +153,14 @@ def _was_mended(episode: Episode) -> bool:
 
 def _has_passed(episode: Episode) -> bool:
     rule, finding = episode.rule, episode.finding
-    fickle = rule.gradual or rule.provisional or rule.kind == "data_gap"
+    fickle = _is_gradual(episode) or rule.provisional or rule.kind == "data_gap"
     brief = fickle and finding.ended - finding.since < _BRIEF
     return brief or episode.cost.sun_hours < _SLIGHT
+
+
+def _is_gradual(episode: Episode) -> bool:
+    """Whether it had no step, at its start or later."""
+    return episode.rule.gradual and TABLE[episode.filed_as or episode.symptom].gradual
 
 
 def _is_beyond_habit(gap: Episode, now: int) -> bool:
@@ -155,9 +169,14 @@ def _is_beyond_habit(gap: Episode, now: int) -> bool:
     return long and gap.symptom != "silent_sensor"
 
 
+def _symptom(episode: Episode) -> str:
+    """What it was filed as, unless it has proved to be a stop. That is no habit of the link's."""
+    return episode.symptom if episode.symptom in _PROVED_STOPS else episode.filed_as
+
+
 def _sudden(episode: Episode) -> str:
     """Its symptom, or what that is called when it comes with a step."""
-    return _SUDDEN.get(episode.filed_as, episode.filed_as)
+    return _SUDDEN.get(_symptom(episode), _symptom(episode))
 
 
 def _habit(episode: Episode) -> str:
@@ -167,5 +186,5 @@ def _habit(episode: Episode) -> str:
 
 def _key(episode: Episode) -> str:
     """A link has one habit, whether it drops while its inverter runs or while that sleeps."""
-    symptom = _sudden(episode) if episode.filed_as == "silence" else episode.filed_as
+    symptom = _sudden(episode) if episode.filed_as == "silence" else _symptom(episode)
     return f"{symptom} {episode.finding.subject.key}"

@@ -57,6 +57,7 @@ _YEAR: Final = 365 * DAY
 _DROP: Final = Rule(
     "underperformance", effect.REDUCED, _TRACKING, shared=True, provisional=True, quiet=DAY
 )
+_BAD_SENSOR: Final = Rule("sensor_fault", effect.DISTRUSTED, hidden_by=effect.COVERED, quiet=_MONTH)
 
 # fmt: off
 TABLE: Final = {
@@ -113,7 +114,8 @@ TABLE: Final = {
     "cut_off": Rule("data_gap", shared=True, quiet=_WEEK),
     "silence": Rule("data_gap", shared=True, gradual=True, quiet=_WEEK),
     "silent_sensor": Rule("data_gap", shared=True, quiet=_MONTH),
-    "bad_sensor": Rule("sensor_fault", effect.DISTRUSTED, hidden_by=effect.COVERED, quiet=_MONTH),
+    "bad_sensor": _BAD_SENSOR,
+    "stuck_sensor": _BAD_SENSOR,
     "blind_input": Rule("sensor_fault", 0, frozenset({"dead_input"}), quiet=_MONTH),
     "wrong_channel": Rule("sensor_fault", shared=True, quiet=_MONTH),
     "wrong_clock": Rule("sensor_fault", quiet=_MONTH),

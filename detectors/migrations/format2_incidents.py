@@ -85,7 +85,9 @@ class Incidents:
             if sensor[key]["trouble"] == watch["cause"]:
                 watch, subject = watch | {"depth": sensor[key]["drift"]}, f"channel {name}.{field}"
         cause = "outvoted" if watch["cause"] == "sensor_shaded" else watch["cause"]
-        self._add(watch | {"cause": cause}, _BY_CAUSE[watch["cause"]], "bad_sensor", subject)
+        detector = _BY_CAUSE[watch["cause"]]
+        symptom = "stuck_sensor" if detector == "StuckSensor" else "bad_sensor"
+        self._add(watch | {"cause": cause}, detector, symptom, subject)
 
     def _add(
         self,

@@ -58,7 +58,7 @@ class History(Stateful):
 
     KEPT: ClassVar[tuple[str, ...]] = (
         "earlier", "ran_at", "level", "last", "day", "days", "deepest", "usual", "nap", "napped",
-        "held_at",
+        "held_at", "today",
     )  # fmt: skip
 
     def __init__(self) -> None:
@@ -69,9 +69,10 @@ class History(Stateful):
         self.last = 0.0  # its output in the frame before
         self.day = 0
         self.days = 0  # that it has been watched
-        self.deepest = 0.0  # the most light that it has slept through
-        self.usual = 0.0  # and the second most: once is no habit
-        self.nap = 0.0  # the same for its present sleep
+        self.nap = 0.0  # the most light that it has slept through in its present sleep
+        self.today = 0.0  # in any sleep of this day
+        self.deepest = 0.0  # on any day
+        self.usual = 0.0  # and on the second worst: one bad day is no habit
         self.napped = 0  # seconds
 
 
@@ -152,6 +153,7 @@ class Operations(Stateful):
             if not inverter.reading.metered:  # a coarse counter makes a step of any dusk
                 counted = level * expectation.capacity * _FINE / HOUR
                 seen = seen and not counted < inverter.reading.counter_step
+            seen = seen and not _lies_under_snow(view, inverter)
             if seen and level > self.step and view.sun.elevation > lowest:
                 operation.stepped_from = max(operation.p_norm, history.earlier)
             elif view.now - history.held_at <= reach and view.sun.well_up:
@@ -238,6 +240,12 @@ def least_voltage(inverter: Inverter) -> float:
     return least
 
 
+def _lies_under_snow(view: View, inverter: Inverter) -> bool:
+    """Whether a sensor shows that. So little light then reaches it that any cloud can stop it."""
+    covered = inverter.units[0].verdict.sure & COVERED != 0
+    return covered and any(gauge.reading.reported for gauge in view.gauges)
+
+
 def _direct_power(inverter: Inverter) -> float:
     inputs = [unit for unit in inverter.units if not (unit.is_ac or unit.ignored)]
     return sum([otherwise(unit.reading.measured, 0) for unit in inputs], 0.0)
@@ -245,12 +253,13 @@ def _direct_power(inverter: Inverter) -> float:
 
 def _wake(history: History) -> None:
     if history.nap <= _LATEST_WAKING and _SHORTEST_NAP <= history.napped <= _LONGEST_NAP:
-        history.usual = clamp(history.nap, history.usual, history.deepest)
-        history.deepest = max(history.deepest, history.nap)
+        history.today = max(history.today, history.nap)
     history.nap, history.napped = 0.0, 0
 
 
 def _begin_day(view: View, inverter: Inverter, history: History) -> None:
+    history.usual = clamp(history.today, history.usual, history.deepest)
+    history.deepest, history.today = max(history.deepest, history.today), 0.0
     assumed = _STRANGER * math.pow(_ACQUAINTANCE, history.days)
     waking = max(_HABIT_MARGIN * history.usual, assumed)
     inverter.operation.waking = clamp(waking, RUNNING, _LATEST_WAKING)

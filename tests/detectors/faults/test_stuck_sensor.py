@@ -14,7 +14,7 @@ def test_irradiance(interval, level, found):
     bench = Bench(StuckSensor, interval)
     bench.shine(level)
     bench["poa.poa_global"].reading.still = 3600
-    assert bench.run(180).sure == [("bad_sensor", "poa")] * found
+    assert bench.run(180).sure == [("stuck_sensor", "poa")] * found
     bench["poa.poa_global"].reading.still = 0
     assert bench.run(30).sure == []
 
@@ -22,4 +22,4 @@ def test_irradiance(interval, level, found):
 def test_temperature(interval):
     bench = Bench(StuckSensor, interval)
     bench["met"].reading.still = 4 * 3600
-    assert bench.run(180).sure == [("bad_sensor", "met")]
+    assert bench.run(180).sure == [("stuck_sensor", "met")]

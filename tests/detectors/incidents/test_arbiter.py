@@ -100,7 +100,8 @@ def test_whatever_is_seen_incidents_hold_no_more_than_the_ledger_nor_that_than_i
     [
         (
             ("snow", ""),
-            {"late_start", "derating", "shade", "site_loss", "bad_sensor", "stuck_drive"},
+            {"late_start", "derating", "shade", "site_loss", "stuck_drive"}
+            | {"bad_sensor", "stuck_sensor"},
         ),
         (("clipping", "inv1"), {"derating", "shade", "stuck_drive"}),
         (("drop", "inv1.a"), {"derating", "low_from_start"}),

@@ -290,3 +290,24 @@ def test_a_price_that_is_a_guess_has_a_range():
         unit.expectation.uncertainty = float("nan")
     desk.trip(60, "inv1", then=1).trip(60, "inv2")
     assert [alert.lost_wh_range for alert in desk.alerts] == [(5760, 17_280), None]
+
+
+def test_a_dull_day_does_not_stretch_the_patience_with_a_stop_beyond_it():
+    desk = Desk(inverters=3)
+    for name in ("inv1", "inv2"):
+        desk.trip(60, name, then=20, symptom="no_start")
+    desk.shine(0.04)
+    assert len(desk.trip(23 * 60, "inv3", then=90, symptom="no_start").alerts) == 2
+    assert len(desk.trip(25 * 60, "inv1", symptom="no_start").alerts) == 3
+
+
+@pytest.mark.parametrize(("hours", "held"), [(11, "minor"), (13, None)])
+def test_a_silent_sensor_is_given_twelve_hours(hours, held):
+    (gap,) = Desk().see(hours * 60, ("silent_sensor", "poa")).incidents
+    assert gap.suppressed_by == held
+
+
+@pytest.mark.parametrize(("hours", "told"), [(6, 1), (13, 2)])
+def test_a_sensor_that_sticks_again_is_news_only_after_more_than_a_day_of_sun(hours, told):
+    desk = Desk().see(60, ("stuck_sensor", "poa")).trip(0, then=0.5)
+    assert len(desk.see(hours * 60, ("stuck_sensor", "poa")).alerts) == told

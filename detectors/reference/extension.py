@@ -85,6 +85,8 @@ def _follow(view: View, unit: Unit, rise: Rise) -> None:
         allowed = unit.plane.clear
         # A low sun is too uncertain, and snow on the ground adds light.
         bright = allowed > BRIGHT_OUTPUT and not view.weather.wintry
+        # Away from noon, a tracker that is stuck can face the sun better than one that backtracks.
+        bright = bright and (unit.plane.face.tracker is None or view.sun.near_noon)
         if bright and own > _BEYOND * allowed and (unit.rated or unit.trend.grown):
             rise.beyond += view.interval
         sudden = view.now - rise.alike_at <= _STEP_FRAMES * view.interval

@@ -60,6 +60,16 @@ def test_a_stuck_tracker_is_not_shading():
     assert run.of_kind("shading") == []
 
 
+def test_a_stuck_tracker_that_catches_the_evening_sun_has_not_been_extended():
+    site = typical_site(interval=900, inverters=1, layout="tracker", latitude=54)
+    autumn = at(105)
+    stuck = faults.StuckTracker("inv1.a", at(3, 9, autumn), at(6, 9, autumn), angle=50)
+    simulation, run = watch(site, 8, stuck, start=autumn, sky="clear")
+    (alert,) = run.alerts
+    assert alert.ended_at is not None
+    assert alert.lost_wh == pytest.approx(simulation.lost_wh(stuck), rel=0.2)
+
+
 def test_a_rota_of_power_cuts_that_take_the_logger_with_them_is_one_grid_event():
     rota = [faults.DeadInverter("", at(d, h), at(d, h + 2)) for d, h in [(1, 10), (2, 12), (3, 8)]]
     _, run = watch(SITE, 4, *rota, sky="clear")

@@ -21,7 +21,8 @@ _OFTEN: Final = 2  # times, after which the next is expected
 _SEASONS: Final = 180 * DAY  # for which it is
 _SUDDEN: Final = {"no_start": "trip", "wandering_tracker": "stuck_tracker", "silence": "cut_off"}
 
-_PROVED_STOPS: Final = ("silent_stop", "power_cut")  # what a gap can turn out to have been
+# What a gap can turn out to have been, and after how many of those the next gap is taken for one.
+_PROVED_STOPS: Final = {"silent_stop": _OFTEN, "power_cut": 1}  # Power cuts come in rotas.
 
 # A link that has dropped and mended itself before is given time to do so again.
 _OUTLASTS: Final = 2.0  # A gap that misses this multiple of the longest so far is no longer usual.
@@ -73,10 +74,10 @@ class Recurrence(Stateful):
         since, series = episode.finding.since, self.series.get(_key(episode))
         if series is not None and since < series.until:
             return series
-        gap = episode.rule.kind == "data_gap"
-        for symptom in _PROVED_STOPS if gap else (_sudden(episode),):
+        kin = _PROVED_STOPS if episode.rule.kind == "data_gap" else {_sudden(episode): CHRONIC}
+        for symptom, bouts in kin.items():
             series = self.series.get(f"{symptom} {episode.finding.subject.key}")
-            if series is not None and series.goes_on_at(since, _OFTEN if gap else CHRONIC):
+            if series is not None and series.goes_on_at(since, bouts):
                 return series
         return None
 

@@ -251,14 +251,13 @@ class Each(Stateful, Generic[T]):
         self.subjects = subjects
         self.make = make
         self.made: list[T | None] = _nothing(len(subjects))
-        self.is_blank = True  # So `made` is still the list that all share.
 
     def of(self, subject: Subject) -> T:
         """What is remembered of this one."""
         memory = self.made[subject.index]
         if memory is None:
-            if self.is_blank:
-                self.made, self.is_blank = self.made.copy(), False
+            if self.made is _nothing(len(self.made)):
+                self.made = self.made.copy()
             memory = self.made[subject.index] = self.make()
         return memory
 

@@ -61,7 +61,7 @@ def test_records_read_the_same_together_as_alone_and_can_be_thinned(records, pla
     with Store.open(request.getfixturevalue(place), create=True) as store:
         store.write([Update("roof", Output(records=records))])
         found = store.records("roof")
-        span = moment(NOON - 2 * DAY), moment(NOON + DAY)
+        span = moment(int(NOON) - 2 * DAY), moment(int(NOON) + DAY)
         thinned = list(store.blocks("roof", *span, bool, ["power"], every_s=1800))
     assert [each.values for each in found] == [stored(each).values for each in records]
     last_ends = {(each.end - 1) // 1800: each.end for each in records}

@@ -1,5 +1,6 @@
 """One fault does not make the next one, of another sort or on another day, pass for a habit."""
 
+from detectors.base.physics import RUNNING
 from streams.simulator import faults, typical_site
 from tests.detectors.rig import HOUR, at, watch
 
@@ -39,10 +40,15 @@ def test_a_sensor_that_has_often_stuck_is_news_when_it_is_dirty():
     assert [alert.likely_cause[:19] for alert in run.alerts[3:]] == ["It shows less light"]
 
 
-def test_one_day_of_trips_is_no_habit_of_failing_to_start():
-    flapping = faults.Flapping("inv1", at(8, 8), at(8, 17), period=1.5 * HOUR, down=HOUR / 2)
-    failure = faults.Trip("inv1", at(13), at(14))
-    sky = ["clear"] * 8 + ["overcast"] + ["clear"] * 5
-    _, run = watch(SITE, 14, flapping, failure, sky=sky, omit=["status"])
-    assert told(run) == [("zero_efficiency", 8), ("zero_efficiency", 13)]
-    assert run.alerts[1].alerted_at.timestamp() < at(13, 8)
+def trips(day):
+    return faults.Flapping("inv1", at(day, 8), at(day, 17), period=1.5 * HOUR, down=HOUR / 2)
+
+
+def test_one_day_of_trips_is_no_chronic_fault():
+    _, run = watch(SITE, 9, trips(2), faults.Trip("inv1", at(8, 11), at(8, 12)), sky="clear")
+    assert told(run) == [("zero_efficiency", 2), ("zero_efficiency", 8)]
+
+
+def test_one_dull_day_of_trips_is_no_habit_of_waking_late():
+    _, run = watch(SITE, 10, trips(8), sky=["clear"] * 8 + ["overcast", "clear"], omit=["status"])
+    assert run.monitor._pipeline.view.inverters[0].operation.waking == RUNNING

@@ -50,5 +50,6 @@ def test_one_day_of_trips_is_no_chronic_fault():
 
 
 def test_one_dull_day_of_trips_is_no_habit_of_waking_late():
-    _, run = watch(SITE, 10, trips(8), sky=["clear"] * 8 + ["overcast", "clear"], omit=["status"])
+    sky = ["clear"] * 8 + ["overcast", "clear"]
+    _, run = watch(SITE, 10, trips(118), start=at(110), sky=sky, omit=["status"])
     assert run.monitor._pipeline.view.inverters[0].operation.waking == RUNNING

@@ -263,6 +263,8 @@ class Casebook(Stateful):
             proved = case.recurring and episode.rule.kind != case.kind
             if proved and self.recurrence.before(episode) is None:  # It was no return after all.
                 self._follow(self.separate(case, episode))
+        if case not in self.cases:  # That has closed it.
+            return
         for episode in list(case.episodes):
             self._describe(case, episode)
             if episode.finding.ended:

@@ -53,3 +53,12 @@ def test_one_dull_day_of_trips_is_no_habit_of_waking_late():
     sky = ["clear"] * 8 + ["overcast", "clear"]
     _, run = watch(SITE, 10, trips(118), start=at(110), sky=sky, omit=["status"])
     assert run.monitor._pipeline.view.inverters[0].operation.waking == RUNNING
+
+
+def test_a_second_gap_can_prove_a_stop_and_end_in_one_hourly_frame():
+    site = typical_site(interval=3600, dc_ac_ratio=1.0)
+    gap = faults.LinkDown("inv1", at(1, 10), at(1, 13))
+    _, run = watch(site, 3, gap, faults.DeadInverter("inv1", at(2, 10), at(2, 13)), sky="clear")
+    assert [(stop.unit, stop.lost_wh > 0) for stop in run.of_kind("zero_efficiency")] == [
+        ("inv1", True)
+    ]

@@ -16,7 +16,7 @@ from detectors.base.records import COVERED, LIMITED, REDUCED
 from detectors.base.state import Stateful, floats
 from detectors.base.sun import Floats
 from detectors.base.view import Each, Gauge, Unit, View
-from detectors.reference.irradiance import believed
+from detectors.reference.irradiance import believed, clear_light
 
 _BINS: Final = 48
 _BIN: Final = DAY // _BINS
@@ -129,9 +129,9 @@ class ClearDay(Stateful):
 
 def _sensed_clearness(view: View) -> float:
     """By the brightest sensor, since dirt and shade only take light away."""
-    sun, most = view.sun, NAN
+    most = NAN
     for gauge in view.gauges:
         if known(light := believed(view, gauge)):
-            share = light / (sun.beam * gauge.face.beam + sun.diffuse * gauge.face.diffuse)
+            share = light / clear_light(view, gauge)
             most = max(otherwise(most, share), share)
     return most

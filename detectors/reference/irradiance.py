@@ -206,6 +206,11 @@ def believed(view: View, gauge: Gauge) -> float:
     return light
 
 
+def clear_light(view: View, gauge: Gauge) -> float:
+    """What a gauge would read under a clear sky."""
+    return view.sun.beam * gauge.face.beam + view.sun.diffuse * gauge.face.diffuse
+
+
 def module_temperature(sensor: Sensor) -> float:
     """A sensor's module temperature, unless it has lost its say."""
     return NAN if sensor.verdict.has(DISTRUSTED) else sensor.reading.temp_module
@@ -258,7 +263,7 @@ def _compare(view: View, gauge: Gauge) -> None:
         if plane.face.tracker is not None:  # it lives on the beam, which haze leaves in doubt
             share = clamp(beam / (sun.beam + 1), 0, 1)
             comparison.uncertainty += _PER_HAZE * factor * 4 * share * (1 - share)
-    comparison.clear = sun.beam * face.beam + sun.diffuse * face.diffuse
+    comparison.clear = clear_light(view, gauge)
 
 
 def _largest(planes: list[Plane]) -> Plane:

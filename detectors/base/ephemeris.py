@@ -1,7 +1,7 @@
 """What pvlib says of the sun, in a form that the whole fleet can share.
 
-It is asked once a day where the sun is, at every step, and once for all what air and a clear sky do
-at each elevation. A place only has to turn the first and look up the second.
+It is asked once a week where the sun is, at every step, and once for all what air and a clear sky
+do at each elevation. A place only has to turn the first and look up the second.
 """
 
 import math
@@ -19,6 +19,7 @@ STEP: Final = 15 * MINUTE
 STEPS: Final = DAY // STEP
 SOLAR_CONSTANT: Final = 1361.0  # W/m²
 
+_WEEK: Final = 7  # days, which take pvlib hardly longer than one
 _AEROSOL: Final = 0.07  # optical depth at 700 nm: clean air, so that few skies are clearer
 _LOWEST: Final = 0.1  # sine of the elevation, under which dividing by it is unstable
 _HECTOPASCALS: Final = 1013.25  # pvlib's defaults for refraction
@@ -79,7 +80,14 @@ def _between(table: vec[float], position: float) -> float:
 @lru_cache(maxsize=64)
 def _over_origin(day: int) -> vec[float]:
     """The sun's direction from 0° N, 0° E without air: east, north and up at each step."""
-    times = pd.to_datetime(day * DAY + np.arange(0, DAY + 1, STEP), unit="s", utc=True)
+    week, weekday = divmod(day, _WEEK)
+    return _week_over_origin(week)[3 * weekday * STEPS : 3 * ((weekday + 1) * STEPS + 1)]
+
+
+@lru_cache(maxsize=8)
+def _week_over_origin(week: int) -> vec[float]:
+    seconds = week * _WEEK * DAY + np.arange(0, _WEEK * DAY + 1, STEP)
+    times = pd.to_datetime(seconds, unit="s", utc=True)
     position = pvlib.solarposition.ephemeris(times, 0, 0)
     height, bearing = np.radians([position[name].to_numpy() for name in ("elevation", "azimuth")])
     rows = np.cos(height) * np.sin(bearing), np.cos(height) * np.cos(bearing), np.sin(height)

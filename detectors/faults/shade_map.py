@@ -51,15 +51,13 @@ class SunPath(Stateful):
             if self.slot < 0:
                 self.slot = len(self.cells)
                 self.cells.append(cell)
-                self._order()
+                at = bisect_left(self.ordered, cell)
+                self.ordered.insert(at, cell)
+                self.slots.insert(at, self.slot)
 
     def _slot_of(self, cell: int) -> int:
         at: int = bisect_left(self.ordered, cell)
         return self.slots[at] if at < len(self.ordered) and self.ordered[at] == cell else -1
-
-    def _order(self) -> None:
-        self.ordered = array("H", sorted(self.cells))
-        self.slots = array("H", sorted(range(len(self.cells)), key=self.cells.__getitem__))
 
     def around(self, slot: int) -> list[int]:
         """A slot, and those of the cells beside, above and below it."""
@@ -78,7 +76,8 @@ class SunPath(Stateful):
 
     def load(self, saved: dict[str, Any]) -> None:
         super().load(saved)
-        self._order()
+        self.ordered = array("H", sorted(self.cells))
+        self.slots = array("H", sorted(range(len(self.cells)), key=self.cells.__getitem__))
 
 
 @mypyc_attr(acyclic=True)

@@ -5,6 +5,7 @@ from typing import Any, Final
 
 import numpy as np
 from river import linear_model
+from scipy.linalg import lapack
 
 _ROOM: Final = 8  # River's arrays have room for this many features at first.
 _IDENTITY: Final = np.eye(_ROOM)
@@ -44,8 +45,8 @@ class FadingRegression(linear_model.BayesianLinearRegression):
 
     def coefficients(self) -> list[float]:
         """What `predict_one` multiplies each feature by."""
-        self._ensure_m()
-        found: list[float] = self._m_arr[: len(self._idx)].tolist()
+        _, _, mean, _ = lapack.dgesv(self._ss_arr, self._eta_arr)  # River would invert the matrix.
+        found: list[float] = mean[: len(self._idx)].tolist()
         return found
 
     def dump(self) -> bytes:

@@ -16,6 +16,7 @@ _LEAST_BINS: Final = 8  # half hours; fewer have no shape
 _GRID: Final = 5.0  # degrees between the orientations that are tried
 _AXES: Final = np.ix_(np.arange(0.0, 91, _GRID), np.arange(0.0, 360, _GRID))
 _TILTS, _AZIMUTHS = (each.ravel() for each in np.broadcast_arrays(*_AXES))
+_SINGLE: Final = np.float32  # It is precise enough to choose among them, and twice as quick.
 _SENSIBLE: Final = 0.03  # misfit for each factor of e in light missed: people aim at the sun
 _NORTHWARD: Final = np.sin(np.radians(_TILTS)) * np.cos(np.radians(_AZIMUTHS))
 _POLEWARD: Final = 0.1  # misfit for a wall that faces the pole, which a summer day cannot rule out
@@ -36,8 +37,7 @@ def has_shape(day: Floats) -> bool:
 
 def clear_day(spec: Array, face: Face, sky: Floats) -> Floats:
     """The normalised power of an array that faces so."""
-    _, absorbed, diffuse = face.exposure(90 - sky[0], sky[1])
-    return _power(spec, _light(absorbed, diffuse, sky))
+    return _power(spec, _absorbed(face, sky))
 
 
 def warmed(light: Floats) -> Floats:
@@ -47,35 +47,41 @@ def warmed(light: Floats) -> Floats:
 
 def typical(days: list[Floats]) -> Floats:
     """The median shape of several days."""
-    half_hours = np.array([day / np.nanmedian(day) for day in days]).T.tolist()
-    return np.array([median([value for value in values if known(value)]) for values in half_hours])
+    scaled = np.array([day / _median(day.tolist()) for day in days])
+    return scaled[0] if len(days) == 1 else np.array([_median(each) for each in scaled.T.tolist()])
+
+
+def _median(values: list[float]) -> float:
+    return median([value for value in values if known(value)])
 
 
 def orient_array(spec: Array, day: Floats, sky: Floats, latitude: float) -> tuple[str, Face, float]:
     """The mount (a key of `MOUNTS`, or none) and the fixed plane that fit best, and the error."""
     day, sky = _by_daylight(day, sky)
-    _, absorbed, diffuse = _exposures(sky)
-    shapes = _power(spec, _light(absorbed, diffuse, sky).reshape(len(_TILTS), -1))
+    shapes = _power(spec, _on_each_plane(sky, under_glass=True))
     caught = shapes.sum(axis=1)
-    scores = _errors(day, shapes) + _SENSIBLE * np.log(caught.max() / caught)
+    scores = _errors(day.astype(_SINGLE), shapes).astype(float)
+    scores += _SENSIBLE * np.log(caught.max() / caught)
     scores += _POLEWARD * np.maximum(_NORTHWARD * (1 if latitude > 0 else -1), 0)
     if spec.tilt is not None:
         scores += abs(_TILTS - spec.tilt) > _GRID / 2
     if spec.azimuth is not None:
         scores += abs((_AZIMUTHS - spec.azimuth + 180) % 360 - 180) > _GRID / 2
     best = int(np.argmin(scores))
-    mount, least = "", error(day, shapes[best])
-    for name, face in MOUNTS.items() if spec.tilt is None else ():
-        if (other := error(day, clear_day(spec, face, sky))) < _OTHER_MOUNT * least:
+    plane = Face(float(_TILTS[best]), float(_AZIMUTHS[best]))
+    mounts = MOUNTS if spec.tilt is None else {}
+    lights = np.array([_absorbed(face, sky) for face in (plane, *mounts.values())])
+    mount, (least, *others) = "", _errors(day, _power(spec, lights)).tolist()
+    for name, other in zip(mounts, others, strict=True):
+        if other < _OTHER_MOUNT * least:
             mount, least = name, other
-    return mount, Face(float(_TILTS[best]), float(_AZIMUTHS[best])), least
+    return mount, plane, least
 
 
 def orient_sensor(day: Floats, sky: Floats) -> Face:
     """The plane that fits a day's light best."""
     day, sky = _by_daylight(day, sky)
-    beam, _, diffuse = _exposures(sky)
-    best = int(np.argmin(_errors(day, _light(beam, diffuse, sky).reshape(len(_TILTS), -1))))
+    best = int(np.argmin(_errors(day, _on_each_plane(sky, under_glass=False))))
     return Face(float(_TILTS[best]), float(_AZIMUTHS[best]))
 
 
@@ -107,14 +113,18 @@ def _by_daylight(day: Floats, sky: Floats) -> tuple[Floats, Floats]:
     return day[kept], sky[:, kept]
 
 
-def _exposures(sky: Floats) -> tuple[Floats, Floats, Floats]:
-    """The three shares of light, by the tilts and azimuths that are tried, and the half hour."""
-    tilts, azimuths = (axis[..., None] for axis in _AXES)
-    return exposure(tilts, azimuths, 90 - sky[0], sky[1])
+def _on_each_plane(sky: Floats, under_glass: bool) -> Floats:
+    """The light on each of the planes that are tried, by the half hour."""
+    elevation, azimuth, beam, diffuse = sky.astype(_SINGLE)
+    tilts, azimuths = (axis[..., None].astype(_SINGLE) for axis in _AXES)
+    arriving, absorbed, open_sky = exposure(tilts, azimuths, 90 - elevation, azimuth)
+    light: Floats = (absorbed if under_glass else arriving) * beam + open_sky * diffuse
+    return light.reshape(len(_TILTS), -1)
 
 
-def _light(beam_share: Floats, diffuse_share: Floats, sky: Floats) -> Floats:
-    return np.asarray(beam_share * sky[2] + diffuse_share * sky[3])
+def _absorbed(face: Face, sky: Floats) -> Floats:
+    _, absorbed, diffuse = face.exposure(90 - sky[0], sky[1])
+    return np.asarray(absorbed * sky[2] + diffuse * sky[3])
 
 
 def _power(spec: Array, light: Floats) -> Floats:
@@ -127,11 +137,12 @@ def _errors(day: Floats, shapes: Floats) -> Floats:
     logs = np.log(day[kept] / np.maximum(shapes[:, kept], _DARK))
     errors = logs - _quantile(logs, _MOST)
     errors = np.abs(np.clip(errors, -_DEEPEST_DIP, _HIGHEST_PEAK))
-    return np.asarray(np.average(errors, 1, np.sqrt(day[kept])))
+    weights = np.sqrt(day[kept])
+    return np.asarray((errors * weights).sum(axis=1) / weights.sum())
 
 
 def _quantile(rows: Floats, share: float) -> Floats:
     """Of each row, as a column. For short rows, `np.quantile` takes far longer than sorting."""
     ordered, position = np.sort(rows), share * (rows.shape[1] - 1)
-    below, above = ordered[:, [math.floor(position)]], ordered[:, [math.ceil(position)]]
+    below, above = ordered[:, math.floor(position), None], ordered[:, math.ceil(position), None]
     return np.asarray(below + position % 1 * (above - below))

@@ -77,7 +77,7 @@ def json_text(value: object) -> str:
 
 def pack(value: object) -> bytes:
     """Compressed MessagePack."""
-    return zlib.compress(msgspec.msgpack.encode(value), 1)
+    return zlib_ng.compress(msgspec.msgpack.encode(value), 2)
 
 
 def unpack(packed: bytes, kind: type[T]) -> T:
@@ -95,6 +95,8 @@ def layout(units: tuple[str, ...]) -> tuple[int, str]:
 def pack_record(record: Record) -> bytes:
     """A record without its site, end and unit names. Its measurements may be rounded."""
     seconds, *weather = _site_fields(record)
+    if len(record.units) == 1:  # It has no columns with runs in them, but repeats whole values.
+        return _HEAD.pack(seconds, *weather) + zlib_ng.compress(record.values, 1, -9)
     if len(record.units) > _FEW_UNITS:
         seconds, body = seconds | _COMPACT, _to_steps(record.values, record.units)
     else:

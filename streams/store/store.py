@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, datetime
+from itertools import repeat
 from operator import attrgetter
-from typing import Any, Final
+from typing import Any, Final, Self
 
 import msgspec
 import sqlalchemy as sa
@@ -40,6 +41,13 @@ class Update(msgspec.Struct):
     amended: set[date] = (
         set()
     )  # Once it is written: the dates whose rows the store has the last word on.
+    packed: dict[str, list[Row]] = {}  # by table, the rows that `pack` has made of its output
+
+    def pack(self) -> Self:
+        """Turn its records and hours into rows, which are far quicker to send to a process."""
+        self.packed = _bulk_rows(self)
+        self.output.records, self.output.hours = [], []
+        return self
 
 
 class Store(Reads):
@@ -142,12 +150,8 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
         if new.added_wh and not new.unit:
             key = (site, new.date.isoformat(), "late_readings")
             yield schema.added_energy, (*key, as_of, new.added_wh)
-    for record in output.records:
-        units = layout(record.units)
-        yield schema.layouts, units
-        yield schema.records, (site, record.end, as_of, units[0], pack_record(record))
-    for hour in output.hours:
-        yield schema.hours, (site, hour.end, as_of, pack_hour(hour))
+    for name, rows in (update.packed or _bulk_rows(update)).items():
+        yield from zip(repeat(schema.metadata.tables[name]), rows)
     for shade_map in output.shade_maps:
         yield schema.shade_maps, (site, shade_map.unit, as_of, pack(shade_map))
     if status := update.status or update.overview:
@@ -156,6 +160,18 @@ def rows_of(update: Update) -> Iterator[tuple[sa.Table, Row]]:
         yield schema.statuses, (site, _posix(update.status.time) or 0, pack(update.status))
     if update.checkpoint is not None:
         yield schema.checkpoints, (site, update.checkpoint)
+
+
+def _bulk_rows(update: Update) -> dict[str, list[Row]]:
+    site, as_of, records = update.site, update.as_of, update.output.records
+    layouts = {units: layout(units) for units in {record.units for record in records}}
+    return {
+        schema.layouts.name: list(layouts.values()),
+        schema.records.name: [
+            (site, each.end, as_of, layouts[each.units][0], pack_record(each)) for each in records
+        ],
+        schema.hours.name: [(site, h.end, as_of, pack_hour(h)) for h in update.output.hours],
+    }
 
 
 def _incident_row(incident: Incident) -> Row:

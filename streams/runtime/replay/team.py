@@ -13,6 +13,8 @@ from itertools import chain, islice
 from multiprocessing.connection import Connection
 from typing import Final
 
+import msgspec
+
 from detectors.fleet import Fleet, Site
 from streams.runtime.replay.batches import Batch
 from streams.runtime.replay.group import Group, Judged
@@ -24,6 +26,11 @@ from streams.runtime.replay.region import Answer, ReplayedRegion, Report
 _FEW_IF_FORKED: Final = 2
 _FEW: Final = 8
 _PER_SITE: Final = 6  # A site's frame costs as much as this many of its units.
+
+# The groups meet for each hour of daylight, and pickling would take longer than the meetings do.
+_encode: Final = msgspec.msgpack.Encoder().encode
+_decode_report: Final = msgspec.msgpack.Decoder(Report).decode
+_decode_answer: Final = msgspec.msgpack.Decoder(Answer).decode
 
 
 class Leader:
@@ -39,9 +46,10 @@ class Leader:
         return self._group.judge(batch, self._meet)
 
     def _meet(self, report: Report) -> Answer:
-        own, *others = self._region.meet([report, *(link.recv() for link in self._links)])
+        reports = [_decode_report(link.recv_bytes()) for link in self._links]
+        own, *others = self._region.meet([report, *reports])
         for link, answer in zip(self._links, others, strict=True):
-            link.send(answer)
+            link.send_bytes(_encode(answer))
         return own
 
 
@@ -56,9 +64,8 @@ class Follower:
         return self._group.judge(batch, self._meet)
 
     def _meet(self, report: Report) -> Answer:
-        self._leader.send(report)
-        answer: Answer = self._leader.recv()
-        return answer
+        self._leader.send_bytes(_encode(report))
+        return _decode_answer(self._leader.recv_bytes())
 
 
 def judged(

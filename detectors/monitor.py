@@ -232,8 +232,17 @@ class SiteMonitor:
 
     def status(self, detail: Level = "mppt") -> SiteStatus:
         """The site as of the latest closed frame, with its units down to `detail`."""
+        return self._detailed_status(detail, [])
+
+    def snapshot(self) -> tuple[Output, SiteStatus]:
+        """A full `drain` and the `status`, in less time than the two take apart."""
+        output, day = self.drain(full=True), self._pipeline.ledger.days.day
+        today = [row for row in output.days if row.date.toordinal() == day]
+        return output, self._detailed_status("mppt", today)
+
+    def _detailed_status(self, detail: Level, today: list[Day]) -> SiteStatus:
         view, ledger = self._pipeline.view, self._pipeline.ledger
-        status = self._status(ledger.statuses(view, detail) if view.now else [])
+        status = self._status(ledger.statuses(view, detail, today) if view.now else [])
         status.conclusions = conclusions(view)
         return status
 

@@ -41,7 +41,7 @@ def median(values: list[float]) -> float:
 
 def rounded(value: float, digits: int) -> float | None:
     """The value as results give it: rounded, and ``None`` where it is missing."""
-    scale = math.pow(10, digits)  # rounding to digits is slow, as it goes through text
+    scale = math.pow(10.0, float(digits))  # rounding to digits is slow, as it goes through text
     return round(value * scale) / scale if math.isfinite(value * scale) else None
 
 

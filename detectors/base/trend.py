@@ -206,7 +206,7 @@ class Trend(Stateful):
         sector, light = place // _LIGHTS, _SECTORS + place % _LIGHTS
         learned = max(self.bands[_SPREAD + sector], self.bands[_SPREAD + light])
         stated = self.ring.uncertainty(at) * (_LEARNED_AWAY if self.grown else 1.0)
-        return max(learned, stated, _LEAST_BAND)
+        return max(max(learned, stated), _LEAST_BAND)
 
     def deficit(self, age: int) -> float:
         """The share that a block lacks, beyond what is usual at its sun position."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Final
 
 import numpy as np
+from librt.vecs import vec
 
 from detectors.base.numbers import NAN
 from detectors.fleet import Site
@@ -45,7 +46,6 @@ _SENTINELS: Final = frozenset(
     for sign in (1, -1)
     if code / scale > 100
 ) | {-999.0, -9999.0, -99.9, -999.9}
-_LEAST_SENTINEL: Final = 99.0  # no code is smaller, which spares most values the look-up
 _FIELDS: Final = {
     "sensor": SENSOR_FIELDS,
     "inverter": INVERTER_FIELDS,
@@ -63,6 +63,7 @@ class Channel:
         self.slot = slot
         self.low = low
         self.high = high
+        self.sentinels = vec[float]([code for code in _SENTINELS if low <= code <= high])
         self.is_state = name.endswith(".status")
         self.is_mean = not name.endswith((".status", ".energy_total", ".p_limit", ".snow_depth"))
         self.is_sum = name.endswith(".energy_interval")
@@ -82,7 +83,7 @@ class Channel:
         elif isinstance(raw, int) and not isinstance(raw, bool) and abs(raw) < 10**18:
             value = float(raw)
         elif self.is_state and isinstance(raw, str):
-            name = raw.strip().lower().replace(" ", "_")
+            name = raw if raw in STATES else raw.strip().lower().replace(" ", "_")
             return STATES.index(name) + 1.0 if name in STATES else BAD
         elif isinstance(raw, np.integer | np.floating):
             value = float(raw)
@@ -90,9 +91,7 @@ class Channel:
             return BAD
         if math.isnan(value):
             return NAN
-        if value < self.low or value > self.high:
-            return BAD
-        return BAD if abs(value) > _LEAST_SENTINEL and raw in _SENTINELS else value
+        return BAD if value < self.low or value > self.high or value in self.sentinels else value
 
 
 class Channels:

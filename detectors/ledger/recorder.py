@@ -1,11 +1,11 @@
 """Five-minute records of the daylight hours, for plots and for the report."""
 
-import struct
+from array import array
 from typing import Any, ClassVar
 
 from detectors.base.durations import HOUR
 from detectors.base.numbers import NAN, known, median
-from detectors.base.state import Stateful
+from detectors.base.state import Stateful, to_bytes
 from detectors.base.view import Each, Inverter, Unit, View
 from detectors.ledger.accounts import RECORD_SECONDS
 from detectors.ledger.meters import Meters, record_row
@@ -111,13 +111,14 @@ class Recorder(Stateful):
         values: list[float] = []
         for inverter in view.inverters:
             tallies = [self.units.of(unit) for unit in inverter.units]
-            first, reasons = tallies[0], 0
-            for unit in inverter.units:
-                reasons |= 0 if unit.ignored else self.units.of(unit).reasons
+            worst, reasons, lost = tallies[0], 0, 0.0
+            for at, tally in enumerate(tallies):
+                worst = tally if tally.largest > worst.largest else worst
+                reasons |= 0 if inverter.units[at].ignored else tally.reasons
+                lost += tally.lost
             own = self.inverters.of(inverter)
-            values += _measurements(own, first if inverter.units[0].is_ac else own, whole)
-            worst = max(tallies, key=lambda tally: tally.largest)
-            values += [float(reasons), sum([t.lost for t in tallies], 0.0), float(worst.cause)]
+            values += _measurements(own, tallies[0] if inverter.units[0].is_ac else own, whole)
+            values += [float(reasons), lost, float(worst.cause)]
             for tally in [] if inverter.units[0].is_ac else tallies:
                 values += _measurements(tally, tally, whole)
                 values += [float(tally.reasons), tally.lost, float(tally.cause)]
@@ -139,7 +140,7 @@ class Recorder(Stateful):
             temp_coverage=max(self.air.count, self.module.count) / whole,
             wind_coverage=self.wind.count / whole,
             units=self.names,
-            values=struct.pack(f"<{len(values)}f", *values),
+            values=to_bytes(array("f", values)),
         )
 
     def begin(self, end: int) -> None:

@@ -106,26 +106,29 @@ class Ledger(Stateful):
         filtered = {name: counts[name] - self.counted[name] for name in FILTERS}
         return self.uptime.add_to(view, self.days.day, yields.today(view, self.days, filtered))
 
-    def statuses(self, view: View, detail: Level) -> list[UnitStatus]:
-        """The rows down to `detail` as of the latest frame, with today's figures as in its rows."""
+    def statuses(self, view: View, detail: Level, rows: list[Day]) -> list[UnitStatus]:
+        """The rows down to `detail` as of the latest frame, with today's figures as in its rows.
+
+        Those `rows` are worked out here, unless they are given.
+        """
         found = yields.statuses(view, self.days, self.recorder.seconds, detail)
-        self._appraise(view, found, mppts=detail == "mppt")
+        self._appraise(view, found, rows, mppts=detail == "mppt")
         return found
 
     def glance(self, view: View, appraised: bool) -> UnitStatus:
         """The site's row without its windows. Today's expected energy takes longest to find."""
         status = yields.glance(view, self.days)
         if appraised:
-            self._appraise(view, [status], mppts=False)
+            self._appraise(view, [status], [], mppts=False)
         else:
             status.expected_today_wh = None
         return status
 
-    def _appraise(self, view: View, found: list[UnitStatus], mppts: bool) -> None:
+    def _appraise(self, view: View, found: list[UnitStatus], rows: list[Day], mppts: bool) -> None:
         """Give the statuses, of which the first is the site's, the expected energy of the rows."""
         day = self.days.day
         if found[0].lost_today_wh or day in self.appraisals.by_day:
-            rows = self.appraisals.applied(day, yields.today(view, self.days, {}, mppts))
+            rows = rows or self.appraisals.applied(day, yields.today(view, self.days, {}, mppts))
             expected = {row.unit: row.expected_wh for row in rows}
             for status in found:
                 status.expected_today_wh = expected[status.unit]

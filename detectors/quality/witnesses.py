@@ -138,7 +138,7 @@ class Witnesses(Stateful):
             self.hearing.begin(False)
         elif known(self.total) and self._add(view, inverter, ac, dc, gained, counter.step):
             hearing = self.hearing
-            most = max(hearing.ac, hearing.counted, otherwise(hearing.dc, 0))
+            most = max(max(hearing.ac, hearing.counted), otherwise(hearing.dc, 0))
             if most * HOUR > least * hearing.seconds:
                 self._vote(view, inverter, ac == IMPOSSIBLE)
             hearing.begin(gained > 0)

@@ -29,6 +29,7 @@ CHECKPOINT_EVERY_S: Final = 300.0  # a site that is catching up gets one with it
 # Writing every unit's figures after each frame costs many times as much as judging it. A worker
 # with more sites than this writes them with the checkpoints, and only each site's overview between.
 MANY_SITES: Final = 500
+MANY_TICK_S: Final = 10.0  # Only so often does the wall clock visit a log with as many sites.
 FEW_UNHEARD: Final = 3  # more sites that have never sent are a fleet being connected, not faults
 MAX_RESULTS: Final = 4  # a monitor that holds so many is drained without waiting for its turn
 
@@ -45,8 +46,9 @@ class Engine:
         self._turn_from = 0.0  # since when the first of those has been waiting for its turn
         self._drained: list[Update] = []
         self._sites_of: defaultdict[int, dict[str, Watch]] = defaultdict(dict)  # by log
-        # By log, each unsaved site's first unsaved offset. These are in rising order.
+        # By log, each unsaved site's first unsaved offset.
         self._first_unsaved: defaultdict[int, dict[str, int]] = defaultdict(dict)
+        self._ticked_at: defaultdict[int, float] = defaultdict(float)  # by log
         self.shares: list[Share | Halt] = []  # to be made durable before any later checkpoint
         self.unheard: set[str] = set()  # nothing has ever come from them through a log
         self.failed_at: dict[str, float] = {}  # when a site's monitor last raised
@@ -140,10 +142,11 @@ class Engine:
 
     def tick(self, log: int, since: float, until: float) -> Iterator[None]:
         """`Pacer.tick` a log's sites, yielding after each that has changed."""
-        crowded = len(self.unheard) > FEW_UNHEARD
-        for site, watch in [
-            item for item in self._sites_of[log].items() if item[1].pacer.due_at <= until
-        ]:
+        watches, crowded = self._sites_of[log], len(self.unheard) > FEW_UNHEARD
+        if len(watches) > MANY_SITES and abs(until - self._ticked_at[log]) < MANY_TICK_S:
+            return
+        self._ticked_at[log] = until
+        for site, watch in [item for item in watches.items() if item[1].pacer.due_at <= until]:
             try:
                 changed = self.watches.get(site) is watch and watch.pacer.tick(
                     since, until, crowded
@@ -200,7 +203,7 @@ class Engine:
 
     def resume_at(self, log: int, position: int) -> int:
         """The first offset, in a log read up to `position`, that no saved checkpoint includes."""
-        return next(iter(self._first_unsaved[log].values()), position)
+        return min([position, *self._first_unsaved[log].values()])
 
     def _note_edit(self, site: str, watch: Watch) -> None:
         if names := watch.monitor.renamed:

@@ -189,10 +189,10 @@ class Watch:
 
     def snapshot(self, checkpoint: bool) -> Update:
         """After a `drain`: the status and the unfinished results, and a checkpoint if asked for."""
-        output = self.monitor.drain(full=True)
+        output, status = self.monitor.snapshot()
         output.incidents += self.pacer.missed()
         update = self._update(output)
-        update.unfinished, update.status = True, self.monitor.status()
+        update.unfinished, update.status = True, status
         if checkpoint:
             update.checkpoint = self.checkpoint()
         return update

@@ -113,6 +113,25 @@ def test_a_live_site_is_stored_each_time_and_checkpointed_seldom(morning, monkey
     assert len([number for number in checkpointed if number >= 12]) == 8
 
 
+def test_among_many_sites_the_wall_clock_comes_a_little_later(morning, monkeypatch):
+    monkeypatch.setattr("streams.runtime.engine.MANY_SITES", 0)
+    rig = Rig()
+    rig.live(morning[:30])
+    heard_until, now = rig.monitor.closed_until, morning[29].time + 60
+    while rig.monitor.closed_until == heard_until:
+        rig.tick(now := now + 1)
+    assert 3 * MINUTE < now - heard_until <= 3 * MINUTE + 15
+
+
+def test_a_snapshot_is_a_full_drain_and_the_status(tripped):
+    apart, together = Rig(), Rig()
+    for rig in apart, together:
+        rig.live(tripped)
+    output, status = together.monitor.snapshot()
+    assert status.units[0].lost_today_wh
+    assert (output.days, status) == (apart.monitor.drain(full=True).days, apart.monitor.status())
+
+
 def test_live_sites_take_turns_for_their_checkpoints(morning, monkeypatch):
     engine, names, turns = Engine(), [f"site{n}" for n in range(30)], []
     for name in names:

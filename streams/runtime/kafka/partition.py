@@ -19,7 +19,7 @@ class Partition:
 
     number: int
     changelog: Changelog
-    position: int  # the next offset to be fed
+    position: int  # the first offset that has not been fed
     committed: int | None
     ended: dict[str, tuple[Incident, ...]] = field(default_factory=dict)  # see `Saved`
 

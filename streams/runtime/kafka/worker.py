@@ -5,10 +5,10 @@ import contextlib
 import logging
 import socket
 import time
-from bisect import bisect_left
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from functools import partial
-from operator import attrgetter, methodcaller
+from operator import methodcaller
 from pathlib import Path
 from typing import Final
 
@@ -124,7 +124,9 @@ class Worker(Runner):
             if not await asyncio.to_thread(self.expects_change):
                 break
             await asyncio.sleep(_PROBE_S)
-        while True:
+        # Site by site, as each is then judged from the processor's cache. That speeds a backlog up.
+        waiting = deque(sorted(fetch.records, key=lambda record: record.key or b""))
+        while waiting:
             await self._saver.room.wait()
             await self._group.settled.wait()
             if self._timekeeper.is_due:
@@ -135,16 +137,17 @@ class Worker(Runner):
             if (partition := self._partitions.get(fetch.partition)) is None:
                 await asyncio.sleep(_PROBE_S)  # it was asked for before the rebalance
                 continue
-            first = bisect_left(fetch.records, partition.position, key=attrgetter("offset"))
-            if first == len(fetch.records):
+            if fetch.records[-1].offset < partition.position:
                 return
             self._listening.attend(partition.number, time.time())
             until = time.monotonic() + TURN_S
-            for record in fetch.records[first:]:
-                self._take(record)
-                partition.position = record.offset + 1
+            while waiting:
+                if (record := waiting.popleft()).offset >= partition.position:
+                    self._take(record)
                 if time.monotonic() >= until:
                     break
+            untaken = min((each.offset for each in waiting), default=fetch.records[-1].offset + 1)
+            partition.position = max(partition.position, untaken)
             await asyncio.sleep(0)
 
     def _take(self, record: ConsumerRecord) -> None:
@@ -161,8 +164,9 @@ class Worker(Runner):
                 return
             readings = self.decoder.decode(value, arrived_at, partial(self._reject, record))
             watch = watches.get(readings[0].site) if len(readings) == 1 else None
-            if watch is None or watch.log != record.partition or record.key is None:
-                # It has no key, a producer hashed it differently, or it holds several readings.
+            is_keyed = record.key == readings[0].site.encode() if watch else False
+            if watch is None or watch.log != record.partition or not is_keyed:
+                # Its key is not its site, it was hashed differently, or it holds several readings.
                 self._misplaced.add(readings)
             elif self.engine.feed(readings[0], entry):
                 self.health.messages.inc()

@@ -26,6 +26,10 @@ log = logging.getLogger(__name__)
 TICK = 0.5  # s
 RESEND = timedelta(seconds=30)
 MAX_BACKOFF = 30.0  # s
+# A round looks at every alert and site. So with many of them, rounds are rarer until there is news.
+_ALERTS_A_TICK = 50
+_SITES_A_TICK = 1000
+_LONGEST_REST = 10  # ticks
 
 
 def destinations(
@@ -72,6 +76,7 @@ class Dispatcher:
         self._inbox: dict[str, tuple[Incident, Site]] = {}  # waits for its site's delivery log
         self._repeated_at: dict[str, datetime] = {}
         self._hushed: dict[str, tuple[dict[str, Action | None], datetime]] = {}
+        self._news = 0  # It rises whenever an alert is raised or changed.
         self._log_lock = asyncio.Lock()
         self._stopping = asyncio.Event()
         for destination in destinations:
@@ -95,6 +100,7 @@ class Dispatcher:
             elif len(self._inbox) < MAX_ENDED:
                 # Whatever is left out here is found when the site is adopted.
                 self._inbox[incident.id] = incident, monitor.site
+        self._news += bool(self._tracker.unsaved or self._inbox)
 
     def retire(self, sites: Iterable[str]) -> None:
         """Resolve the alerts of sites that have been taken out of the fleet."""
@@ -257,6 +263,7 @@ class Dispatcher:
         async with self._log_lock:
             changes, self._tracker.unsaved = self._tracker.unsaved, {}
             told, self._tracker.tellings = self._tracker.tellings, []
+            self._news += bool(changes)
             try:
                 with self._tolerating_store():
                     if changes:
@@ -279,14 +286,27 @@ class Dispatcher:
 
     async def _keep_reviewing(self) -> None:
         while not self._stopping.is_set():
+            news = self._news
             await self.review()
-            await self._pause(TICK)
+            await self._rest(news)
 
     async def _serve(self, destination: Destination) -> None:
         pause = TICK
         while not self._stopping.is_set():
-            pause = TICK if await self.deliver(destination) else min(2 * pause, MAX_BACKOFF)
-            await self._pause(pause)
+            news = self._news
+            if await self.deliver(destination):
+                pause = TICK
+                await self._rest(news)
+            else:
+                await self._pause(pause := min(2 * pause, MAX_BACKOFF))
+
+    async def _rest(self, news: int) -> None:
+        """Pause after a round that began with this `news`."""
+        load = len(self._tracker.alerts) // _ALERTS_A_TICK + len(self._monitors) // _SITES_A_TICK
+        for _ in range(min(1 + load, _LONGEST_REST)):
+            await self._pause(TICK)
+            if self._news != news:
+                return
 
     async def _pause(self, seconds: float) -> None:
         with contextlib.suppress(TimeoutError):

@@ -1,11 +1,11 @@
 """The routes of one runner: telemetry and reloads in, metrics and health out."""
 
 import asyncio
-import gzip
 import time
 from typing import Any, Final
 
 from aiohttp import web
+from zlib_ng import gzip_ng
 
 from streams.reading import Reading
 from streams.runtime.reloading import Reloader
@@ -86,7 +86,7 @@ class Intake:
         body, headers = await self._metrics.render(only), {"Content-Type": CONTENT_TYPE}
         if "gzip" in request.headers.get("Accept-Encoding", "").lower():
             # aiohttp would do this on the event loop, where a large fleet's takes a second.
-            body = await asyncio.to_thread(gzip.compress, body, compresslevel=1)
+            body = await asyncio.to_thread(gzip_ng.compress, body, compresslevel=2)
             headers["Content-Encoding"] = "gzip"
         return web.Response(body=body, headers=headers)
 

@@ -60,7 +60,8 @@ class Job(NamedTuple):
     @property
     def price(self) -> float | None:
         """That of a kWh on that day."""
-        return price_on(self.owner.price_per_kwh, self.latest_day)
+        tariff = self.owner.price_per_kwh
+        return price_on(tariff, self.latest_day) if isinstance(tariff, tuple) else tariff
 
 
 _decode_owner: Final = msgspec.json.Decoder(Owner).decode
@@ -118,7 +119,7 @@ def among(listed: list[Job], state: State) -> list[Job]:
 
 def answer(incident: Incident, now: datetime) -> State:
     """Whether an alert is "new", "acknowledged" or "snoozed". A snooze runs out by itself."""
-    said = incident.deferral_at(now)
+    said = incident.deferral_at(now) if incident.actions else None
     return "new" if said is None else "snoozed" if said.until else "acknowledged"
 
 

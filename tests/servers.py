@@ -284,13 +284,13 @@ class Prometheus(Server):
 class Alertmanager(Server):
     """Tells `webhook` when each alert fires and when it resolves, unless given a `config`."""
 
-    def __init__(self, folder, webhook=None, config=None):
+    def __init__(self, folder, webhook=None, config=None, group_interval="200ms"):
         program = require("prometheus-alertmanager", "prometheus-alertmanager", "alertmanager")
         super().__init__(folder)
         hooks = [{"url": webhook, "send_resolved": True}] if webhook else []
         route = {"receiver": "test", "group_by": ["..."], "group_wait": "0s"}
         config = config or {
-            "route": route | {"group_interval": "200ms", "repeat_interval": "24h"},
+            "route": route | {"group_interval": group_interval, "repeat_interval": "24h"},
             "receivers": [{"name": "test", "webhook_configs": hooks}],
         }
         path = self.folder / "alertmanager.yml"

@@ -27,6 +27,7 @@ from tests.servers import Alertmanager, Kafka, Postgres, Prometheus, Webhook, wa
 DEATH = 0.75  # of the run. By then the changelog has several checkpoints of each site
 CURRENT_S = 2.0  # a partition has been caught up with once a message is judged so soon
 SCRAPE_EVERY = "30s"  # as in deploy/prometheus
+GROUP_INTERVAL = "1m"  # as in deploy/alertmanager
 PATIENCE_S = 900
 
 
@@ -59,7 +60,8 @@ def run(plan: Plan, folder: Path) -> Observed:
         kafka = stack.enter_context(Kafka(folder / "kafka"))
         postgres = stack.enter_context(Postgres(stack.enter_context(tempfile.TemporaryDirectory())))
         pager = stack.enter_context(Webhook())
-        alertmanager = stack.enter_context(Alertmanager(folder / "alertmanager", pager.url))
+        paging = Alertmanager(folder / "alertmanager", pager.url, group_interval=GROUP_INTERVAL)
+        alertmanager = stack.enter_context(paging)
         cluster, url = Cluster.from_environment(kafka.address, {}), postgres.new_database()
         store = stack.enter_context(Store.open(url, create=True))
         options = "--broker", kafka.address, "--store", url, "--alertmanager", alertmanager.url

@@ -46,7 +46,7 @@ class Engine:
         self._turn_from = 0.0  # since when the first of those has been waiting for its turn
         self._drained: list[Update] = []
         self._sites_of: defaultdict[int, dict[str, Watch]] = defaultdict(dict)  # by log
-        # By log, each unsaved site's first unsaved offset.
+        # By log, each unsaved site's first unsaved offset or an earlier one, in rising order.
         self._first_unsaved: defaultdict[int, dict[str, int]] = defaultdict(dict)
         self._ticked_at: defaultdict[int, float] = defaultdict(float)  # by log
         self.shares: list[Share | Halt] = []  # to be made durable before any later checkpoint
@@ -95,9 +95,10 @@ class Engine:
         if watch and watch.monitor.meet(neighbours) and watch.closed_until:
             self._note_change(site, watch)
 
-    def feed(self, reading: Reading, entry: Entry | None = None) -> bool:
+    def feed(self, reading: Reading, entry: Entry | None = None, unfed: int | None = None) -> bool:
         """Judge a reading, unless its site's checkpoint includes it. Raises `Refused`.
 
+        If sites overtake each other, `unfed` is the first offset of the log that may still come.
         Returns whether it counts as a new message of the site's own.
         """
         site = reading.site
@@ -112,7 +113,9 @@ class Engine:
                 check_behind(reading, watch.monitor.closed_until)
             if watch.site.daily_totals:
                 reading = _dated(reading, watch.site, entry.arrived_at)
-            self._first_unsaved[watch.log].setdefault(site, entry.offset)
+            self._first_unsaved[watch.log].setdefault(
+                site, entry.offset if unfed is None else unfed
+            )
             try:
                 watch.feed(reading, entry)
             except Exception as error:
@@ -203,7 +206,7 @@ class Engine:
 
     def resume_at(self, log: int, position: int) -> int:
         """The first offset, in a log read up to `position`, that no saved checkpoint includes."""
-        return min([position, *self._first_unsaved[log].values()])
+        return next(iter(self._first_unsaved[log].values()), position)
 
     def _note_edit(self, site: str, watch: Watch) -> None:
         if names := watch.monitor.renamed:

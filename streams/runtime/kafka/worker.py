@@ -156,11 +156,12 @@ class Worker(Runner):
         )
         entry = Entry(record.offset, record.timestamp, arrived_at)
         watches, value = self.engine.watches, record.value or b""
+        unfed = self._partitions[record.partition].position
         self._saver.count(len(value) // 25)
         try:
             if reply := read_reply(record):
                 if (watch := watches.get(reply.site)) and watch.log == record.partition:
-                    self.engine.feed(reply, entry)
+                    self.engine.feed(reply, entry, unfed)
                 return
             readings = self.decoder.decode(value, arrived_at, partial(self._reject, record))
             watch = watches.get(readings[0].site) if len(readings) == 1 else None
@@ -168,7 +169,7 @@ class Worker(Runner):
             if watch is None or watch.log != record.partition or not is_keyed:
                 # Its key is not its site, it was hashed differently, or it holds several readings.
                 self._misplaced.add(readings)
-            elif self.engine.feed(readings[0], entry):
+            elif self.engine.feed(readings[0], entry, unfed):
                 self.health.messages.inc()
         except messages.Refused as error:
             self._reject(record, error)

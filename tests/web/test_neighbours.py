@@ -1,6 +1,7 @@
 """The pages of sites without a sensor, from a replay of a simulated town."""
 
 import re
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from streams.web.pages.words import how_judged
 from tests.town import TOWN, day
 from tests.web.results import ROOF
 from tests.web.test_pages import html, text
+
+LONG_AGO = datetime(2025, 4, 2, 18, tzinfo=UTC)  # A page leaves out the present year.
 
 
 @pytest.fixture
@@ -107,8 +110,8 @@ def test_the_site_and_the_unit_say_how_they_are_judged(town, serve):
         (None, "A lasting loss of the whole site may go unseen."),
         (Judging(neighbours=1, weather=True), "1 neighbour and a weather service. It is still"),
         (
-            Judging(neighbours=0, weather=True, hours_waiting=30, judged_until=day(1.75)),
-            "30 hours of daylight are waiting for the weather, since Thu 2 Apr 18:00.",
+            Judging(neighbours=0, weather=True, hours_waiting=30, judged_until=LONG_AGO),
+            "30 hours of daylight are waiting for the weather, since Wed 2 Apr 2025 18:00.",
         ),
     ],
 )

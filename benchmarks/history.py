@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from detectors import pipeline
-from streams.runtime.replay.processes import usable_cores
+from streams.cores import usable_cores
 from streams.simulator import Town, faults, files
 from streams.store import FILE_NAME, export
 

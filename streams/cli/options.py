@@ -7,6 +7,7 @@ from typing import Any, Final
 import click
 
 from streams.address import Address
+from streams.cores import usable_cores
 
 
 class _AddressType(click.ParamType):
@@ -28,8 +29,6 @@ def _check_store(ctx: click.Context, param: click.Parameter, url: str | None) ->
 
 
 def _all_cores_unless(ctx: click.Context, param: click.Parameter, jobs: int | None) -> int:
-    from streams.runtime.replay.processes import usable_cores
-
     return jobs or usable_cores()
 
 

@@ -12,6 +12,7 @@ from detectors import SiteMonitor
 from detectors.region.exchange import Exchange
 from detectors.region.messages import Halt
 from detectors.region.neighbours import Neighbourhoods
+from streams import cores
 from streams.errors import InputError
 from streams.runtime.backfill import backfill
 from streams.runtime.replay import batches, processes, replay, team
@@ -176,9 +177,9 @@ def test_a_defect_in_a_process_is_shown_and_ends_the_wait(capfd):
     assert "ZeroDivisionError" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize(("quota", "cores"), [("150000 100000\n", 2), ("max 100000\n", 8)])
-def test_a_container_has_only_the_cores_of_its_quota(tmp_path, monkeypatch, quota, cores):
+@pytest.mark.parametrize(("quota", "usable"), [("150000 100000\n", 2), ("max 100000\n", 8)])
+def test_a_container_has_only_the_cores_of_its_quota(tmp_path, monkeypatch, quota, usable):
     (tmp_path / "cpu.max").write_text(quota)
-    monkeypatch.setattr(processes, "_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr(cores, "_QUOTA", tmp_path / "cpu.max")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
-    assert processes.usable_cores() == cores
+    assert cores.usable_cores() == usable

@@ -1,27 +1,14 @@
 """Child processes that end with their parent, and whose death is the parent's error."""
 
 import gc
-import math
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
-from typing import Any, Final, Self
-
-_QUOTA: Final = Path("/sys/fs/cgroup/cpu.max")  # a container's, as "200000 100000" for two cores
-
-
-def usable_cores() -> int:
-    """How many cores this process may keep busy."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = map(int, _QUOTA.read_text().split())
-        return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+from typing import Any, Self
 
 
 class Processes:

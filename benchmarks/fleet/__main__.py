@@ -5,6 +5,7 @@ opening the pages. On the way come single faults, an outage of many sites, and a
 """
 
 import argparse
+import math
 import os
 import platform
 import shutil
@@ -22,12 +23,19 @@ from detectors import pipeline
 from streams.logs import quiet_kafka
 from tests.runtime.rig import HOUR, MINUTE
 
+MPPTS_A_WORKER = 100_000  # as docs/sizing.md advises
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="make fleet", description=__doc__)
     parser.add_argument("--mppts", type=int, default=100_000, help="(default: 100000)")
     parser.add_argument("--minutes", type=int, default=20, help="at least 5 (default: 20)")
-    parser.add_argument("--workers", type=int, choices=(2, 3, 4), default=2, help="(default: 2)")
+    parser.add_argument(
+        "--workers",
+        type=int,
+        choices=(2, 3, 4),
+        help=f"(default: one for each {MPPTS_A_WORKER} MPPTs, and from 2 to 4)",
+    )
     parser.add_argument(
         "--houses", type=float, default=0.2, help="their share of the MPPTs (default: 0.2)"
     )
@@ -51,7 +59,8 @@ def main() -> None:
         time.sleep(wait)
 
     folder = Path(tempfile.mkdtemp(prefix="pvwatch-fleet-"))
-    plan = Plan(arguments.mppts, arguments.houses, arguments.minutes, arguments.workers)
+    workers = arguments.workers or min(max(math.ceil(arguments.mppts / MPPTS_A_WORKER), 2), 4)
+    plan = Plan(arguments.mppts, arguments.houses, arguments.minutes, workers)
     found = list(figures(run(plan, folder)))
     for name, text, holds in found:
         print(f"{name + ':':14}{text}{'' if holds else '  OUT OF BOUNDS'}")

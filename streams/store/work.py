@@ -72,7 +72,7 @@ def jobs(store: Reads, state: State, site: str = "", kind: str = "", label: str 
     if state in OVER:
         return ended(store, state, None, None, site=site, kind=kind, label=label)
     query = sa.select(schema.incidents.c.incident)
-    query = query.where(*_in_state(store, state), *_filters(site, kind, label))
+    query = query.where(*_in_state(store, state), *_filters(state, site, kind, label))
     return ranked(among(priced(store, list(store.read_incidents(query))), state))
 
 
@@ -84,7 +84,7 @@ def ended(
     first, last = first or date.min, last or date.max
     # No zone is a day or more from UTC.
     since, until = first - _EPOCH - _DAY, last - _EPOCH + 2 * _DAY
-    query = sa.select(table.c.incident).where(*_in_state(store, state), *_filters(**filters))
+    query = sa.select(table.c.incident).where(*_in_state(store, state), *_filters(state, **filters))
     query = query.where(table.c.ended_at.between(since // _SECOND, until // _SECOND))
     query = query.order_by(table.c.ended_at.desc(), table.c.id).limit(MOST_ENDED)
     kept: list[Job] = []
@@ -103,7 +103,7 @@ def assigned(store: Reads, to: str, **filters: str) -> list[Job]:
     query = sa.select(table.incident).where(table.ended_at.is_(None), given, ~closed(*CLOSING))
     theirs = [
         incident
-        for incident in store.read_incidents(query.where(*_filters(**filters)))
+        for incident in store.read_incidents(query.where(*_filters("open", **filters)))
         if (said := incident.assignment) and (said.to or "").casefold() == to.casefold()
     ]
     return ranked(priced(store, theirs))
@@ -194,7 +194,7 @@ def count(store: Reads, state: State, site: str = "", kind: str = "", label: str
     """How many `jobs` would give that are "open", "held" or "closed"."""
     query = sa.select(sa.func.count()).select_from(schema.incidents)
     with store.connect() as connection:
-        where = *_in_state(store, state), *_filters(site, kind, label)
+        where = *_in_state(store, state), *_filters(state, site, kind, label)
         return connection.scalar(query.where(*where)) or 0
 
 
@@ -211,7 +211,9 @@ def _in_state(store: Reads, state: State) -> tuple[sa.ColumnElement[bool], ...]:
     return store.firing()
 
 
-def _filters(site: str = "", kind: str = "", label: str = "") -> list[sa.ColumnElement[bool]]:
+def _filters(
+    state: State, /, site: str = "", kind: str = "", label: str = ""
+) -> list[sa.ColumnElement[bool]]:
     table, sites = schema.incidents, schema.sites
     filters: list[sa.ColumnElement[bool]] = []
     if site:
@@ -219,6 +221,9 @@ def _filters(site: str = "", kind: str = "", label: str = "") -> list[sa.ColumnE
         filters.append(table.c.site.icontains(safe_text(site), autoescape=True) | named)
     if kind:
         filters.append(table.c.kind == safe_text(kind))
-    if label:
-        filters.append(sa.exists().where(sites.c.site == table.c.site, labelled(label)))
+    if label and state in OVER:  # These may outnumber the sites, so each site is read once.
+        filters.append(table.c.site.in_(sa.select(sites.c.site).where(labelled(label))))
+    elif label:  # This is no EXISTS, for which PostgreSQL would read all sites too.
+        own = sa.select(sites.c.site).where(sites.c.site == table.c.site, labelled(label))
+        filters.append(own.scalar_subquery().is_not(None))
     return filters

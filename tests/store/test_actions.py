@@ -177,6 +177,14 @@ def test_the_work_list_has_the_unanswered_first_and_then_the_dearest(store):
     assert ids(store) == ["b", "c", "a"]  # two currencies, so by energy
 
 
+def test_what_has_ended_is_listed_by_label_too(store):
+    store.put_sites([replace(ROOF, id="barn", labels={"team": "north"})])
+    put(store, incident("b", ended_at=at(12)), incident("c", site="barn", ended_at=at(12)))
+    assert ids(store, "ended") == ["b", "c"]
+    assert ids(store, "ended", label="team=north") == ["c"]
+    assert ids(store, "ended", label="team=south") == ids(store, label="team=north") == []
+
+
 def test_a_flood_is_one_line_at_the_cost_of_all_behind_it(store):
     held = {"alerted_at": None, "suppressed_by": "flood", "part_of": "all"}
     summary = incident("all", unit="", lost_wh=0.0, likely_cause=CAUSES["flood"])

@@ -3,9 +3,10 @@
 Names and units follow pvlib's glossary. Whatever is ``None`` is learned or left out.
 """
 
+import re
 from collections.abc import Iterator
 from datetime import date, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta, field
 from msgspec.structs import replace
@@ -21,6 +22,8 @@ Tilt = Annotated[float, Meta(ge=0, le=90)]
 Azimuth = Annotated[float, Meta(ge=0, le=360)]
 Minutes = Annotated[int, Meta(ge=-720, le=720)]
 Accepted = Literal["no_output", "low_output", "shading"]
+
+LABEL_NAME: Final = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")  # Prometheus' data model
 
 
 class Tracker(Entry, frozen=True, kw_only=True):

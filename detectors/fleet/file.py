@@ -9,7 +9,17 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-from detectors.fleet import Array, Fleet, Inverter, Meter, Site, Surface, defaults, typed_yaml
+from detectors.fleet import (
+    LABEL_NAME,
+    Array,
+    Fleet,
+    Inverter,
+    Meter,
+    Site,
+    Surface,
+    defaults,
+    typed_yaml,
+)
 from detectors.fleet.source_checks import check_files, check_sources
 from detectors.fleet.text import OR_WESTERN, is_garbled, marked_encoding, suggest
 from detectors.fleet.typed_yaml import Mistake, Place, T
@@ -17,7 +27,6 @@ from detectors.fleet.zones import check_zone
 
 _DAY_S = 86_400
 LEAST_SITE_W = 200  # less than one module, and so most likely meant as kW
-_LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")  # Prometheus' data model
 _ALERT_LABELS = ("alertname", "site", "unit", "incident", "severity")
 _OF_AN_ARRAY = ("tilt", "azimuth", "tracker", "strings", "gamma_pdc", "bifacial", "module")
 _BARE = Array(id="")
@@ -187,7 +196,7 @@ def _check_labels(labels: dict[str, str], place: Place) -> None:
         if label in _ALERT_LABELS:
             advice = f"did you mean 'site_{label}'?" if label != "site" else "choose another name"
             raise Mistake((*place, label), f"every alert has its own label {label!r}; {advice}")
-        if not _LABEL_NAME.fullmatch(label):
+        if not LABEL_NAME.fullmatch(label):
             valid = re.sub(r"[^a-zA-Z0-9]+", "_", label).lstrip("_0123456789") or "label"
             raise Mistake((*place, label), f"{label!r} is no label name; did you mean {valid!r}?")
 

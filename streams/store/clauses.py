@@ -1,18 +1,16 @@
 """The conditions that the store's queries are built from."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date, timedelta
 from typing import Any, Final, NamedTuple, Self
 
 import sqlalchemy as sa
 
+from detectors.fleet import LABEL_NAME
 from streams.store import schema
 
 _BATCH: Final = 5000  # names in one statement, whose parameters are limited
 _MOST_DATES: Final = 366  # likewise
-
-_LABEL: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
 def one_of(column: sa.Column[str], names: Iterable[str]) -> Iterator[sa.ColumnElement[bool]]:
@@ -76,7 +74,7 @@ def labelled(label: str) -> sa.ColumnElement[bool]:
     if not label:
         return sa.true()
     name, _, value = (safe_text(part.strip()) for part in label.partition("="))
-    if not _LABEL.fullmatch(name):  # no site has such a label, and a path could not hold it
+    if not LABEL_NAME.fullmatch(name):  # no site has such a label, and a path could not hold it
         return sa.false()
     stated: sa.ColumnElement[str] = as_json(schema.sites.c.definition)["labels", name].as_string()
     return stated == value

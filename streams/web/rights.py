@@ -1,16 +1,15 @@
 """A login's role and limit, and how the file of users writes them."""
 
-import re
 from collections.abc import Iterable
 from enum import IntEnum
 from typing import Final, NamedTuple, Self
 from urllib.parse import quote, unquote
 
+from detectors.fleet import LABEL_NAME
 from streams.errors import InputError
 from streams.store.limited import Limit
 
 _LABEL: Final = "label."  # before a label's name
-_LABEL_NAME: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
 class Role(IntEnum):
@@ -73,7 +72,7 @@ def limit_to(owners: Iterable[str], labels: Iterable[tuple[str, str]]) -> Limit 
     limit = Limit(tuple(owner.strip() for owner in owners), tuple(labels))
     if "" in limit.owners:  # which is the owner of every site that has none
         raise InputError("an owner's id cannot be empty")
-    if not all(_LABEL_NAME.fullmatch(name) and value for name, value in limit.labels):
+    if not all(LABEL_NAME.fullmatch(name) and value for name, value in limit.labels):
         raise InputError("a label needs a value, and a name of letters, digits and underscores")
     return limit if limit.owners or limit.labels else None
 

@@ -45,8 +45,7 @@ class Group:
             for site, time, values in answer.replies:
                 self._feed(self.watches[site].monitor, time, values)
             if answer.now == math.inf:
-                updates = self._finish() if batch.is_last else self._drain()
-                return Judged([update.pack() for update in updates], counts)
+                return Judged(list(self._finish() if batch.is_last else self._drain()), counts)
             # A site that has halted, or has a late neighbour, awaits a reply at each reading.
             pace = min((self._sites[site].interval for site in self._awaiting), default=math.inf)
             self._run_ahead(arrivals, answer, counts)

@@ -106,7 +106,8 @@ def _judged_by_many(
 def _work(parent: Connection, role: type[Leader | Follower], links: list[Connection]) -> None:
     member = role(Group(*parent.recv()), links)
     while True:
-        parent.send(member.judge(parent.recv()))
+        updates, counts = member.judge(parent.recv())
+        parent.send(Judged([update.pack() for update in updates], counts))
 
 
 def _joined(parts: Iterable[Judged]) -> Judged:

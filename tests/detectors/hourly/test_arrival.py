@@ -50,7 +50,7 @@ def test_a_restart_at_any_time_changes_nothing():
     steady, restarted = (Results(town(weather_delay=86400), each=e) for e in (None, restart))
     assert restarted.incidents == steady.incidents
     assert restarted.days == steady.days
-    assert sorted(restarted.hours, key=repr) == sorted(steady.hours, key=repr)
+    assert sorted(restarted.hours, key=repr) == sorted(steady.hours, key=repr) != []
 
 
 def test_state_does_not_grow_with_time():

@@ -1,6 +1,7 @@
 """Checkpoints that hold every kind of state. `tests.runtime.make_fixture` makes them."""
 
 import shutil
+from itertools import takewhile
 from pathlib import Path
 from unittest import mock
 
@@ -10,7 +11,9 @@ from detectors.base.view import Each
 from detectors.fleet import Meter
 from detectors.results import Action
 from streams.simulator import write_fleet
+from tests.detectors.hourly.rig import Results
 from tests.detectors.rig import Run, eventful, when
+from tests.town import TOWN, day
 
 FOLDERS = Path(__file__).parent
 
@@ -33,6 +36,17 @@ def make(folder):
                 run.monitor.answer(run.alerts[0], said)
             (folder / f"{name}.{moment}.checkpoint").write_bytes(_with_every_memory(run.monitor))
             start = end
+    _make_of_a_town(folder)
+
+
+def _make_of_a_town(folder):
+    """A roof in a lasting loss and one that has not started, both judged by their neighbours."""
+    results = Results(TOWN, readings=takewhile(lambda r: r.time < day(22).timestamp(), TOWN))
+    for name, site in ("loss", "roof-2"), ("stop", "roof-3"):
+        monitor = results.monitor(site)
+        assert monitor.open_incidents()
+        write_fleet(folder / f"{name}.yaml", [monitor.site])
+        (folder / f"{name}.town.checkpoint").write_bytes(_with_every_memory(monitor))
 
 
 def _with_every_memory(monitor):

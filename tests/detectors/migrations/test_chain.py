@@ -66,7 +66,7 @@ def test_all_that_a_release_has_saved_is_taken_up(path):
 
 def test_the_checkpoints_for_the_next_release_can_be_made(tmp_path):
     make_checkpoints.make(tmp_path / "made")
-    assert [lost(path) for path in tmp_path.glob("made/*.checkpoint")] == [[]] * 6
+    assert [lost(path) for path in tmp_path.glob("made/*.checkpoint")] == [[]] * 8
 
 
 def test_an_attribute_that_is_no_longer_kept_is_noticed(monkeypatch):

@@ -62,6 +62,26 @@ async def test_what_was_taken_before_a_rebalance_is_not_taken_again(worker):
     assert worker.health.messages._value.get() == len(READINGS) - 6
 
 
+@pytest.mark.parametrize("is_replaced", [True, False])
+async def test_a_leap_in_the_offsets_waits_for_the_word_of_the_group(worker, is_replaced):
+    """Another worker may have read what lies between, or it may be a transaction's marker."""
+    fetch, group = fetch_of(each.site for each in READINGS), worker._group
+    fetch.records, group.is_sure = fetch.records[6:], False
+    judging = asyncio.create_task(worker._judge(fetch))
+    for _ in range(10):
+        await asyncio.sleep(0)
+    assert worker.health.messages._value.get() == 0
+    group.owns.return_value = group.is_sure = not is_replaced
+    await judging
+    assert worker.health.messages._value.get() == (0 if is_replaced else len(READINGS) - 6)
+
+
+async def test_a_worker_that_is_cut_off_judges_what_follows_its_position(worker):
+    worker._group.is_sure = False
+    await worker._judge(fetch_of(each.site for each in READINGS))
+    assert worker.health.messages._value.get() == len(READINGS)
+
+
 async def test_records_with_other_keys_are_forwarded_in_their_order(worker, monkeypatch):
     await worker._judge(fetch_of(f"logger{number % 3}" for number in range(len(READINGS))))
     monkeypatch.setattr("streams.runtime.kafka.forwarding._QUIET_S", 0)

@@ -139,6 +139,11 @@ class Worker(Runner):
                 continue
             if fetch.records[-1].offset < partition.position:
                 return
+            # Reading resumes at the committed offset. If this worker was frozen, another may have
+            # moved that on, and the readings in between would pass for a gap in the data.
+            if fetch.records[0].offset > partition.position and not self._group.is_sure:
+                await asyncio.sleep(_PROBE_S)
+                continue
             self._listening.attend(partition.number, time.time())
             until = time.monotonic() + TURN_S
             while waiting:

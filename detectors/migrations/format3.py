@@ -1,4 +1,4 @@
-"""From format 2 to format 3. This format is not released yet, so steps may still be added."""
+"""From format 2 to format 3."""
 
 import struct
 from typing import Any, Final

@@ -14,9 +14,9 @@ ROOT = Path(__file__).parent.parent
 
 # Each part of `streams` may import those that stand before it.
 STREAMS = [
-    "errors", "address", "logs", "turns", "apart", "reading", "formats", "limits", "fleet_file",
-    "editing", "store", "sinks", "sources", "report", "owners", "runtime", "web", "service", "send",
-    "simulator", "cli",
+    "errors", "address", "cores", "logs", "turns", "apart", "reading", "formats", "limits",
+    "fleet_file", "editing", "store", "sinks", "sources", "report", "owners", "runtime", "web",
+    "service", "send", "simulator", "cli",
 ]  # fmt: skip
 
 
